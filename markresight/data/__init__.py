@@ -1,0 +1,1 @@
+"""Files and frames become a Study. Nothing here knows of models."""

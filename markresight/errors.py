@@ -1,0 +1,29 @@
+"""The errors and warnings that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DataError(ValueError):
+    """The data cannot be used. The message names the place, the cause and the remedy."""
+
+
+class ModelError(ValueError):
+    """The model cannot be built or fitted as it was asked for."""
+
+
+class DataWarning(UserWarning):
+    """The data were read, with a repair or an assumption that deserves a look."""
+
+
+class FitWarning(UserWarning):
+    """A doubt about a fit. It also stays on the fit, in `warnings`."""
+
+
+def suggest(name: object, valid: Iterable[object]) -> str:
+    """A sentence that offers the nearest valid spelling and lists the choices."""
+    choices = [str(choice) for choice in valid]
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(name).lower()[:100], by_lower_case, n=1, cutoff=0.5)
+    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    return (f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else "") + f"Choose from: {listed or 'nothing'}."

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+@pytest.fixture
+def reference():
+    """The folder of real data with known results. They are other people's, so they live outside the project."""
+    if not REFERENCE.is_dir():
+        pytest.skip("the reference data are not beside the checkout")
+    return REFERENCE
