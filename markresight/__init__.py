@@ -9,10 +9,26 @@ __version__ = "0.1.0"
 # `import markresight` and `markresight --help` import nothing heavy.
 if TYPE_CHECKING:
     from .data.study import Study as Study
+    from .design.parameter import Parameter as Parameter
     from .errors import DataError as DataError
     from .errors import DataWarning as DataWarning
     from .errors import FitWarning as FitWarning
     from .errors import ModelError as ModelError
+    from .families.cjs import CJS as CJS
+    from .families.closed import Closed as Closed
+    from .families.count_cmr import ZIGP as ZIGP
+    from .families.count_cmr import ZIP as ZIP
+    from .families.count_cmr import CountCMR as CountCMR
+    from .families.failed_capture import FailedCapture as FailedCapture
+    from .families.logit_normal import IELogitNormalMR as IELogitNormalMR
+    from .families.logit_normal import LogitNormalMR as LogitNormalMR
+    from .families.pne import ZIPNE as ZIPNE
+    from .families.pne import ZTPNE as ZTPNE
+    from .families.poisson_mr import PoissonMR as PoissonMR
+    from .families.robust_design import RobustDesign as RobustDesign
+    from .inference.fit import Fit as Fit
+    from .selection.fit_set import FitSet as FitSet
+    from .selection.run import fit_set as fit_set
 
 _MODULE_OF = {
     "DataError": "errors",
@@ -20,6 +36,22 @@ _MODULE_OF = {
     "FitWarning": "errors",
     "ModelError": "errors",
     "Study": "data.study",
+    "Parameter": "design.parameter",
+    "Fit": "inference.fit",
+    "ZIPNE": "families.pne",
+    "ZTPNE": "families.pne",
+    "PoissonMR": "families.poisson_mr",
+    "CJS": "families.cjs",
+    "Closed": "families.closed",
+    "RobustDesign": "families.robust_design",
+    "CountCMR": "families.count_cmr",
+    "ZIP": "families.count_cmr",
+    "ZIGP": "families.count_cmr",
+    "LogitNormalMR": "families.logit_normal",
+    "IELogitNormalMR": "families.logit_normal",
+    "FailedCapture": "families.failed_capture",
+    "fit_set": "selection.run",
+    "FitSet": "selection.fit_set",
 }
 __all__ = sorted(_MODULE_OF)
 

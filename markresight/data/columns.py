@@ -37,10 +37,11 @@ Table = Mapping[str, Column]
 
 def to_frame(table: Table) -> pd.DataFrame:
     """A new DataFrame of the table. Factors become their labels, and whole numbers integers."""
-    return pd.DataFrame({name: _for_frame(column) for name, column in table.items()})
+    return pd.DataFrame({name: plain_values(column) for name, column in table.items()})
 
 
-def _for_frame(column: Column) -> Any:
+def plain_values(column: Column) -> Any:
+    """The column as a DataFrame shows it."""
     if isinstance(column, Factor):
         return column.labels().tolist()
     whole = column.dtype.kind == "f" and np.all(np.abs(column) < 2**53) and np.all(column == np.round(column))

@@ -1,0 +1,123 @@
+"""A parameter's design: its distinct rows, and the row of every cell."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import Column, Factor, Table
+from ..errors import DataError, ModelError, suggest
+from .functions import recode
+from .grid import BUILT_IN, Grid, built_in, is_missing
+from .histories import remembered
+from .parameter import Coding, Parameter, Rows, triangle
+
+
+@contextmanager
+def naming(name: str, spec: object) -> Iterator[None]:
+    """Put the parameter in front of an error about it."""
+    try:
+        yield
+    except (ModelError, DataError) as error:
+        text = str(spec) if isinstance(spec, Parameter) else spec
+        shown = repr(text) if len(repr(text)) < 200 else repr(text)[:200] + "..."
+        raise type(error)(f"{name}={shown}: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`table` has the variables of each distinct row, and `index` each cell's row, or -1 outside the grid."""
+
+    name: str
+    spec: Parameter
+    grid: Grid
+    table: Table
+    index: np.ndarray
+    coding: Coding
+    rows: Rows
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The rows that are not fixed."""
+        return np.flatnonzero(np.isnan(self.rows.fixed))
+
+    @cached_property
+    def triangle(self) -> np.ndarray:
+        """A short matrix with the same cross-products as the design matrix."""
+        return triangle(self.rows.matrix)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should know about this design."""
+        hidden = [name for name in self.table if name in BUILT_IN and built_in(self.grid.study, name) != name]
+        return self.coding.notes + [f"{name} is the data's own column; the built-in one is _{name}." for name in hidden]
+
+    def rows_at(self, table: Table, size: int) -> Rows:
+        """Design rows for other values of the variables."""
+        with naming(self.name, self.spec):
+            return self.coding.rows({name: table[name] for name in self.table if name in table}, size)
+
+    def read(self, newdata: pd.DataFrame, skipped: Sequence[str] = ()) -> Table:
+        """The variables from a user's table, as the kinds of column that they are in the study."""
+        table: dict[str, Column] = {}
+        group_columns = list(self.grid.study.group_columns)
+        with naming(self.name, self.spec):
+            for name, known in self.table.items():
+                source = "occasion" if name == "time" and name not in newdata else name
+                if name in skipped:
+                    continue
+                if source in newdata:
+                    table[name] = column_like(known, newdata[source].tolist(), name)
+                elif name == "group" and set(group_columns) <= set(newdata):
+                    labels = [" ".join(map(str, row)) or "1" for row in newdata[group_columns].to_numpy(dtype=object)]
+                    table[name] = column_like(known, labels, name)
+                elif name in self.spec.formula_variables:
+                    raise ModelError(f"the new data need a column {name!r}. {suggest(name, newdata.columns)}")
+        return table
+
+
+def column_like(known: Column, values: list[Any], name: str) -> Column:
+    """A user's values as the kind of column that the study has."""
+    blank = pd.isna(pd.Series(values, dtype=object)).to_numpy()
+    if blank.any():
+        raise DataError(f"row {blank.argmax() + 1} of the new data has no {name!r}. Fill it in.")
+    if isinstance(known, Factor):
+        column = recode(Factor(np.arange(len(values)), tuple(values)), known.levels)
+        if (column.codes < 0).any():
+            label = values[np.argmax(column.codes < 0)]
+            raise ModelError(f"the study has no {name} {label!r}. {suggest(label, known.levels)}")
+        return column
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"{name!r} is a number in the study, and not in the new data. Give numbers.") from None
+
+
+def build_design(name: str, spec: Parameter, grid: Grid, link: str, codings: Mapping[str, Coding] | None) -> Design:
+    """The design, built once for a study. With the `codings` of another study's model, coefficients mean the same."""
+
+    def build() -> Design:
+        with naming(name, spec):
+            grid.check(spec.variables)
+            table, size, index = grid.distinct_rows(spec.variables)
+            # A fixed row needs only the variables of the conditions.
+            for variable, column in table.items():
+                missing = is_missing(column)
+                if missing.any() and variable in spec.formula_variables:
+                    missing &= np.isnan(spec.fixed_values(table, size))
+                grid.refuse_missing(variable, index, missing)
+            coding = codings[name] if codings else spec.learn(name, table, size, link, _of_animals(grid))
+            return Design(name, spec, grid, table, index, coding, coding.rows(table, size, strict=not codings))
+
+    return build() if codings else remembered(grid.study, (name, spec, link, grid.key), build)
+
+
+def _of_animals(grid: Grid) -> Table:
+    columns = grid.study.animal_columns.items()
+    return {name: column for name, column in columns if isinstance(column, Factor) or column.dtype.kind == "f"}

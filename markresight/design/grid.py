@@ -1,0 +1,226 @@
+"""The cells on which a parameter lives, and the variables that formulas see there."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data.columns import Column, Factor, Table, distinct, encode
+from ..data.study import Study
+from ..errors import DataError, ModelError, suggest
+from .functions import as_factor, recode
+from .histories import Histories, animal_name, remembered, survey_name, varying_columns
+
+OF_SURVEYS = ("time", "Time", "session", "group")
+OF_MARKING = ("age", "Age", "cohort", "Cohort")
+BUILT_IN = (*OF_SURVEYS, *OF_MARKING, "recapture", "mixture")
+
+
+def built_in(study: Study, name: str) -> str:
+    """How a formula spells a built-in variable. A column of the same name hides it, and it is then `_name`."""
+    is_own_group = name == "group" and study.group_columns == ("group",)
+    hidden = name in study.animal_columns or name in study.survey_columns or bool(varying_columns(study, name))
+    return f"_{name}" if hidden and not is_own_group else name
+
+
+def animal_columns_of(study: Study, variables: Iterable[str]) -> tuple[str, ...]:
+    """The columns of the animals, other than groups, that these variables read."""
+    names = {name for name in variables if name not in study.survey_columns}
+    varying = {column for name in names for column in varying_columns(study, name).values()}
+    return tuple(sorted((names & set(study.animal_columns)) | varying))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells where `mask` is true: histories (or, without them, groups) by occasions.
+
+    `classes` puts an axis of mixture classes in front, and `recapture` one for first and later captures before that.
+    A grid that is not `timed` has one cell for each history, and no variables that change.
+    """
+
+    study: Study
+    histories: Histories | None
+    mask: np.ndarray
+    classes: int = 0
+    recapture: bool = False
+    timed: bool = True
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for equal grids of one study."""
+        return (
+            id(self.histories),
+            self.shape,
+            self.mask.shape,
+            np.packbits(self.mask).tobytes(),
+            self.classes,
+            self.timed,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (2,) * self.recapture + (self.classes,) * bool(self.classes) + self.mask.shape[-2:]
+
+    @property
+    def group(self) -> np.ndarray:
+        """The group of each history, as a column."""
+        return (np.arange(self.study.n_groups) if self.histories is None else self.histories.group)[:, None]
+
+    def refined(self, variables: Iterable[str]) -> Grid:
+        """The same cells, with histories told apart by these variables as well."""
+        if self.histories is None:
+            return self
+        finer = self.histories.refined(animal_columns_of(self.study, variables))
+        coarse = np.where(finer.row < 0, len(self.histories) - self.study.n_groups + finer.group, 0)
+        coarse[finer.number] = self.histories.number
+        return replace(self, histories=finer, mask=self.mask[..., coarse, :])
+
+    def variable_names(self) -> list[str]:
+        """Everything that a formula can use here."""
+        study = self.study
+        names = [*study.group_columns, "group"]
+        if self.timed:
+            names += [*study.survey_columns, *OF_SURVEYS]
+        if self.histories is not None:
+            names += [name for name in study.animal_columns if name != "freq"] + ["cohort", "Cohort"]
+        if self.histories is not None and self.timed:
+            stems = (re.fullmatch(r"(.*?)[._]?[0-9]{1,4}", name) for name in study.animal_columns)
+            names += [stem[1] for stem in stems if stem] + ["age", "Age"]
+        return list(dict.fromkeys(names + ["recapture"] * self.recapture + ["mixture"] * bool(self.classes)))
+
+    def check(self, variables: Iterable[str]) -> None:
+        """Refuse a variable that formulas cannot use here, and say why."""
+        for name in variables:
+            offered, study = self.variable_names(), self.study
+            if name in offered or (name[1:] in offered and name[:1] == "_" and name[1:] in BUILT_IN):
+                continue
+            if self.histories is None and (animal_columns_of(study, [name]) or name in OF_MARKING):
+                raise ModelError(
+                    f"{name!r} belongs to marked animals, and this parameter to a whole group. To make {name!r} a "
+                    "group, give it a column in the surveys or name it in the reader's groups=."
+                )
+            if name in ("mixture", "recapture"):
+                needs = 'heterogeneity="mixture"' if name == "mixture" else "the p of Closed or RobustDesign"
+                raise ModelError(f"{name!r} has no meaning here. It goes with {needs}.")
+            if name in BUILT_IN or name in study.survey_columns or varying_columns(study, name):
+                raise ModelError(f"{name!r} changes with time, and an animal keeps this parameter for life. Remove it.")
+            raise ModelError(f"there is no variable {name!r}. {suggest(name, offered)}")
+
+    def distinct_rows(self, variables: Sequence[str]) -> tuple[Table, int, np.ndarray]:
+        """The distinct combinations of the variables, their number, and each cell's row (-1 outside the mask)."""
+        mask = np.broadcast_to(self.mask, self.shape)
+        if not variables:
+            return {}, int(mask.any()), mask.astype(np.int32) - 1
+        sources = {name: self._variable(name) for name in variables}
+        positions = {name: np.broadcast_to(where, self.shape)[mask] for name, (_, where) in sources.items()}
+        keys = []
+        for name, (column, _) in sources.items():
+            codes, count = encode(column)
+            keys.append((codes[positions[name]], count))
+        number, example = distinct(keys, len(keys[0][0]))
+        index = np.full(self.shape, -1, np.int32)
+        index[mask] = number
+        return {name: column[positions[name][example]] for name, (column, _) in sources.items()}, len(example), index
+
+    def refuse_missing(self, name: str, index: np.ndarray, missing: np.ndarray) -> None:
+        """Raise an error that names the first cell whose row lacks the variable."""
+        if not missing.any():
+            return
+        *_, unit, occasion = np.argwhere(np.append(missing, False)[index])[0]
+        if name in self.study.survey_columns or self.histories is None:
+            place = survey_name(self.study, self.group[unit, 0], occasion)
+            remedy = "Fill it in; a row with surveyed = 0 can hold the covariates of an occasion without a survey."
+            raise DataError(f"The surveys have no {name!r} for {place}. {remedy}")
+        column = name if name in self.study.animal_columns else f"{name}{occasion + 1}"
+        raise DataError(
+            f"Column {column!r} has no value for {animal_name(self.study, self.histories.row[unit])}. Fill it in, "
+            "with the mean or a level such as 'unknown' if need be, or take the variable out of the formula."
+        )
+
+    def _variable(self, name: str) -> tuple[Column, np.ndarray]:
+        """A column, and which of its rows each cell takes."""
+        study, histories = self.study, self.histories
+        occasion = np.arange(study.n_occasions)
+        survey = self.group * study.n_occasions + occasion
+        if name in study.group_columns:
+            return study.groups[name], self.group
+        if name in study.survey_columns:
+            return remembered(study, ("survey column", name), lambda: _by_survey(study, name)), survey
+        if histories is not None and animal_columns_of(study, [name]):
+            own = np.arange(len(histories))[:, None]
+            if name in study.animal_columns:
+                return _numeric_dates(study.animal_columns[name])[histories.row], own
+            return _varying(study, name, histories.row), occasion * len(histories) + own
+
+        name = name.removeprefix("_")
+        if name == "group":
+            labels = zip(*(column.labels() for column in study.groups.values()), strict=True)  # type: ignore[union-attr]
+            levels = tuple(parts[0] if len(parts) == 1 else " ".join(map(str, parts)) for parts in labels)
+            return Factor(np.arange(study.n_groups), levels or (1,)), self.group
+        if name in ("time", "session"):
+            return as_factor((occasion if name == "time" else study.session) + 1.0), occasion
+        if name == "mixture":
+            return as_factor(np.arange(1.0, self.classes + 1)), np.arange(self.classes)[:, None, None]
+        if name == "recapture":
+            return np.arange(2.0), np.arange(2).reshape(2, *[1] * (len(self.shape) - 1))
+        elapsed = np.round(np.pad(np.cumsum(study.intervals, axis=1), ((0, 0), (1, 0))), 9)
+        if name == "Time":
+            return elapsed.ravel(), survey
+        assert histories is not None
+        marked = np.minimum(histories.marked, study.n_occasions - 1)[:, None]
+        if name == "cohort":
+            return as_factor(occasion + 1.0), marked
+        if name == "Cohort":
+            return elapsed.ravel(), self.group * study.n_occasions + marked
+        cohorts, cohort = np.unique(self.group * study.n_occasions + marked, return_inverse=True)
+        ages = np.round(
+            np.maximum(elapsed[cohorts // study.n_occasions] - elapsed.ravel()[cohorts, None], 0), 8
+        ).ravel()
+        return (as_factor(ages) if name == "age" else ages), cohort.reshape(-1, 1) * study.n_occasions + occasion
+
+
+def is_missing(column: Column) -> np.ndarray:
+    """Where a column has no value."""
+    return column.codes < 0 if isinstance(column, Factor) else np.isnan(column)
+
+
+def _numeric_dates(column: Column) -> Column:
+    """Dates count in days from the earliest."""
+    if isinstance(column, Factor) or column.dtype.kind != "M":
+        return column
+    known = column[~np.isnat(column)]
+    return (column - known.min()) / np.timedelta64(1, "D") if len(known) else np.full(len(column), np.nan)
+
+
+def _by_survey(study: Study, name: str) -> Column:
+    """A column of the surveys for every group and occasion.
+
+    An occasion without a row takes the value of the other groups, or the group's own, if the column only ever varies
+    with the occasion, or only with the group.
+    """
+    column = _numeric_dates(study.survey_columns[name])
+    numbers = np.where(column.codes < 0, np.nan, column.codes) if isinstance(column, Factor) else column
+    values = np.append(numbers, np.nan)[study.survey_row]
+    if name == "occasion":
+        values[:] = np.arange(1, study.n_occasions + 1)
+    for axis in (0, 1):
+        low, high = (extreme.reduce(values, axis=axis, keepdims=True) for extreme in (np.fmin, np.fmax))
+        if not (high > low).any():
+            values = np.where(study.survey_row < 0, low, values)
+    flat = values.ravel()
+    return Factor(np.nan_to_num(flat, nan=-1).astype(int), column.levels) if isinstance(column, Factor) else flat
+
+
+def _varying(study: Study, name: str, rows: np.ndarray) -> Column:
+    """A covariate that changes with time, occasion after occasion. An occasion without a column is missing."""
+    given = {occasion: study.animal_columns[column][rows] for occasion, column in varying_columns(study, name).items()}
+    blank = np.full(len(rows), np.nan)
+    parts = [_numeric_dates(given.get(occasion, blank)) for occasion in range(study.n_occasions)]
+    if not any(isinstance(part, Factor) for part in parts):
+        return np.concatenate(parts)  # type: ignore[arg-type]
+    factors = [as_factor(part) for part in parts]
+    levels = tuple(dict.fromkeys(level for factor in factors for level in factor.levels))
+    return Factor(np.concatenate([recode(factor, levels).codes for factor in factors]), levels)

@@ -1,0 +1,113 @@
+"""The distinct histories of a study: animals that a model cannot tell apart are one row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..data.columns import Factor, distinct, encode
+from ..data.study import BLANK, Study
+
+T = TypeVar("T")
+
+
+def remembered(study: Study, key: Hashable, make: Callable[[], T]) -> T:
+    """Make something once for a study, and keep it for as long as the study lives."""
+    kept: dict[Hashable, Any] = vars(study).setdefault("_remembered", {})
+    if key not in kept:
+        kept[key] = make()
+    return kept[key]
+
+
+def first_where(condition: np.ndarray) -> np.ndarray:
+    """The first occasion in each row on which the condition holds; the number of occasions if it never does."""
+    return np.where(condition.any(axis=1), condition.argmax(axis=1), condition.shape[1])
+
+
+def last_where(condition: np.ndarray) -> np.ndarray:
+    """The last occasion in each row on which the condition holds; -1 if it never does."""
+    return condition.shape[1] - 1 - first_where(condition[:, ::-1])
+
+
+def varying_columns(study: Study, name: str) -> dict[int, str]:
+    """The columns `mass1`, `mass2`, ... of a covariate that changes with time, by occasion from 0."""
+    if name in study.animal_columns:
+        return {}
+    matches = (re.fullmatch(rf"{re.escape(name)}[._]?([0-9]{{1,4}})", column) for column in study.animal_columns)
+    return {int(match[1]) - 1: match[0] for match in matches if match}
+
+
+def animal_name(study: Study, row: int) -> str:
+    """How a message names a row of the animals."""
+    ids = study.animal_columns.get("id")
+    if isinstance(ids, Factor) and ids.codes[row] >= 0:
+        return f"animal {ids.levels[ids.codes[row]]!r}"
+    return f"the animal in row {row + 1}"
+
+
+def group_name(study: Study, group: int) -> str:
+    """How a message names a group."""
+    return ", ".join(f"{name} {column.labels()[group]}" for name, column in study.groups.items())  # type: ignore[union-attr]
+
+
+def survey_name(study: Study, group: int, occasion: int) -> str:
+    """How a message names a survey."""
+    return f"occasion {occasion + 1}" + (f" of {group_name(study, group)}" if study.group_columns else "")
+
+
+class Histories:
+    """Distinct combinations of history, group, marking and the covariates in use.
+
+    With `never_caught`, a last row for each group stands for its animals that were missed: it has no captures, no
+    covariates and a frequency of 0.
+    """
+
+    def __init__(self, study: Study, marked: np.ndarray, columns: tuple[str, ...], never_caught: bool) -> None:
+        n_rows, n_occasions = study.cells.shape
+        lost = study.freq < 0
+        history = np.unique(study.cells.view(f"V{4 * n_occasions}").ravel(), return_inverse=True)[1]
+        keys = [(study.group, study.n_groups), (marked, n_occasions + 1), (history, n_rows), (lost, 2)]
+        self.number, rows = distinct(keys + [encode(study.animal_columns[name]) for name in columns], n_rows)
+        groups = np.arange(study.n_groups if never_caught else 0)
+        self.study, self.columns = study, columns
+        self.row = np.concatenate([rows, np.full(len(groups), -1)])
+        self.group = np.concatenate([study.group[rows], groups])
+        self.marked = np.concatenate([marked[rows], np.full(len(groups), n_occasions)])
+        self.lost = np.concatenate([lost[rows], np.zeros(len(groups), dtype=bool)])
+        self.freq = np.bincount(self.number, np.abs(study.freq), len(self.row))
+        cells = np.vstack([study.cells[rows], np.zeros((len(groups), n_occasions), np.int32)])
+        self.occasion = np.arange(n_occasions)
+        # An animal that was lost on capture is not looked for again.
+        self.end = np.where(self.lost, last_where(cells > 0), n_occasions - 1)
+        looked_for = study.surveyed[self.group] & (self.occasion <= self.end[:, None])
+        self.cells = np.where(looked_for, cells, BLANK)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @staticmethod
+    def of(study: Study, marked: np.ndarray, columns: Iterable[str], never_caught: bool) -> Histories:
+        """The histories, merged once for a study."""
+        names = tuple(sorted(set(columns)))
+        key = ("histories", marked.tobytes(), names, never_caught)
+        return remembered(study, key, lambda: Histories(study, marked, names, never_caught))
+
+    def refined(self, columns: Iterable[str]) -> Histories:
+        """The histories when further covariates tell animals apart."""
+        return Histories.of(self.study, self.marked[self.number], (*self.columns, *columns), bool((self.row < 0).any()))
+
+    @cached_property
+    def survey(self) -> np.ndarray:
+        """Each cell's group and occasion, as an index into a flattened array of those."""
+        return self.group[:, None] * len(self.occasion) + self.occasion
+
+    def total(self, cells: np.ndarray) -> np.ndarray:
+        """By group and occasion, the sum over animals."""
+        shape = self.study.surveyed.shape
+        return np.bincount(self.survey.ravel(), (cells * self.freq[:, None]).ravel(), shape[0] * shape[1]).reshape(
+            shape
+        )

@@ -1,0 +1,228 @@
+"""What a user says about a parameter: its formula, fixed values and link."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..data.columns import Table
+from ..errors import ModelError, suggest
+from .expression import Expression, parse_expression, to_python
+from .formula import Columns, parse_formula
+
+LINKS = ("logit", "log", "identity", "sin", "loglog", "cloglog")
+
+
+class Rows(NamedTuple):
+    """Design rows. The real value of a row is `fixed`, or where that is NaN its link's inverse at matrix·β + offset."""
+
+    matrix: np.ndarray
+    offset: np.ndarray
+    fixed: np.ndarray
+    link: np.ndarray  # an index into LINKS
+    estimable: np.ndarray  # False for a combination of levels that the study lacks
+
+
+class Coding(Protocol):
+    """How the values of variables become design rows. Equal `names` in two parameters are one coefficient."""
+
+    names: list[str]
+    notes: list[str]
+    doubts: list[str]
+
+    def rows(self, table: Table, size: int, strict: bool = True) -> Rows: ...
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's formula with its fixed values and link.
+
+    Args:
+        formula: Such as `"~sex + time"`. By default, the family's.
+        fix: Values by condition, such as `{"closed == 1": 1}`. The formula covers the other rows.
+        link: One of logit, log, identity, sin, loglog and cloglog. By default logit for probabilities, else log.
+        like: Another parameter whose formula this one takes, with coefficients of its own.
+    """
+
+    formula: str | None = None
+    fix: Mapping[str, float] | None = None
+    link: str | None = None
+    like: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in ("formula", "link", "like"):
+            if not isinstance(getattr(self, field), str | None):
+                raise ModelError(f"A Parameter's {field} must be text, not {getattr(self, field)!r}.")
+        if self.link is not None and self.link not in LINKS:
+            raise ModelError(f"There is no link {self.link!r}. {suggest(self.link, LINKS)}")
+        if self.formula is not None and self.like is not None:
+            raise ModelError("A Parameter has either a formula or `like`. Remove one of them.")
+        fix = {} if self.fix is None else self.fix
+        if not isinstance(fix, Mapping) or not all(isinstance(key, str) and is_number(fix[key]) for key in fix):
+            raise ModelError(f"fix={self.fix!r} must map conditions to numbers, such as {{'time == 3': 1}}.")
+        object.__setattr__(self, "fix", {condition: float(value) for condition, value in fix.items()} or None)
+
+    def __hash__(self) -> int:
+        return hash((self.formula, frozenset((self.fix or {}).items()), self.link, self.like))
+
+    def __str__(self) -> str:
+        if self.constant is not None:
+            return f"{self.constant:g}"
+        parts = [f"like {self.like}" if self.like else self.formula or "default"]
+        parts += [f"{value:g} if {condition}" for condition, value in (self.fix or {}).items()]
+        return ", ".join(parts + [f"{self.link} link"] * (self.link is not None))
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if the parameter is fixed everywhere."""
+        return (self.fix or {}).get("True")
+
+    @property
+    def terms(self) -> frozenset[str]:
+        """The formula's terms other than the intercept, each with its variables in alphabetical order."""
+        return frozenset(":".join(sorted(term)) for term in parse_formula(self.formula or "~1").terms if term)
+
+    @property
+    def formula_variables(self) -> tuple[str, ...]:
+        """The variables of the formula."""
+        return parse_formula(self.formula or "~1").variables
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables of the formula and of the conditions."""
+        in_conditions = [name for condition in self.fix or {} for name in _condition(condition).variables]
+        return tuple(dict.fromkeys([*self.formula_variables, *in_conditions]))
+
+    def fixed_values(self, table: Table, size: int) -> np.ndarray:
+        """Each row's fixed value, or NaN. A condition on a variable that the table lacks does not apply."""
+        fixed = np.full(size, np.nan)
+        for condition, value in (self.fix or {}).items():
+            expression = _condition(condition)
+            if set(expression.variables) <= set(table):
+                holds = expression.evaluate(table, size, {})
+                if (
+                    not isinstance(holds, np.ndarray)
+                    or holds.shape != (size,)
+                    or not ((holds == 0) | (holds == 1)).all()
+                ):
+                    raise ModelError(f"the condition {condition!r} must be true or false, such as 'time == 3'.")
+                holds = holds.astype(bool)
+                if (holds & ~np.isnan(fixed) & (fixed != value)).any():
+                    raise ModelError(f"{condition!r} and an earlier condition fix one row at two values. Narrow one.")
+                fixed[holds] = value
+        return fixed
+
+    def learn(self, name: str, table: Table, size: int, default_link: str, animals: Table) -> Coding:
+        """The coding of this parameter for a study's distinct rows."""
+        return FormulaCoding(self, name, table, size, self.link or default_link, animals)
+
+
+Spec = str | float | Parameter | None
+
+
+def is_number(value: object) -> bool:
+    """Is it a finite number, and not True or False?"""
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300 and math.isfinite(value)
+
+
+def as_parameter(spec: object, default: str) -> Parameter:
+    """A formula, a number, a Parameter or nothing, as a Parameter."""
+    if isinstance(spec, Parameter):
+        return spec if spec.formula or spec.like or spec.constant is not None else replace(spec, formula=default)
+    if spec is None or (isinstance(spec, str) and spec.strip()):
+        text = (spec or default).strip()
+        if "~" not in text and text.replace(".", "", 1).isdigit():
+            raise ModelError(
+                f"the text {text!r} is unclear. Write the number {text} to fix it, or '~1' for a constant."
+            )
+        return Parameter(text if "~" in text else f"~{text}")
+    if is_number(spec):
+        return Parameter(fix={"True": spec})  # type: ignore[dict-item]
+    hint = " For several models, use candidates()." if isinstance(spec, list | tuple) else ""
+    raise ModelError(f"give a formula such as '~time', a number to fix it at, or a Parameter.{hint}")
+
+
+def _condition(text: str) -> Expression:
+    return parse_expression(to_python(text))
+
+
+def triangle(matrix: np.ndarray) -> np.ndarray:
+    """R of the matrix's QR decomposition, taken in slices so that a long matrix is not copied."""
+    result = matrix[:0]
+    for first in range(0, len(matrix), 50_000):
+        result = np.linalg.qr(np.vstack([result, matrix[first : first + 50_000]]), mode="r")
+    return result
+
+
+class FormulaCoding:
+    """A formula's columns, less those that repeat earlier ones on the study's rows."""
+
+    def __init__(self, spec: Parameter, name: str, table: Table, size: int, link: str, animals: Table) -> None:
+        self._spec, self._link = spec, LINKS.index(link)
+        self.names: list[str] = []
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self._columns: Columns | None = None
+        for condition, value in (spec.fix or {}).items():
+            if (
+                size
+                and condition != "True"
+                and np.isnan(Parameter(fix={condition: value}).fixed_values(table, size)).all()
+            ):
+                self.doubts.append(f"{name}: no row meets the condition {condition!r}, so it fixes nothing.")
+        free = np.flatnonzero(np.isnan(spec.fixed_values(table, size)))
+        if len(free) == 0:
+            return
+        rows = {variable: table[variable][free] for variable in spec.formula_variables}
+        self._columns = Columns(parse_formula(spec.formula), rows, len(free), animals)
+        matrix = self._columns.build(rows, len(free))[0]
+        self._kept, self._aliases = _independent_columns(matrix)
+        self.names = [f"{name}:{self._columns.names[column]}" for column in np.flatnonzero(self._kept)]
+        if not self._kept.all():
+            term_of, names = np.array(self._columns.term_of), np.array(self._columns.names)
+            lost = sorted(set(term_of) - set(term_of[self._kept]))
+            if lost:
+                self.doubts.append(f"{name}: {', '.join(lost)} is constant or repeats other terms, and was left out.")
+            dropped = ", ".join(names[~self._kept][:10]) + (", ..." if (~self._kept).sum() > 10 else "")
+            self.notes.append(f"{name}: no coefficient for {dropped}, which the other columns already determine.")
+
+    def rows(self, table: Table, size: int, strict: bool = True) -> Rows:
+        fixed = self._spec.fixed_values(table, size)
+        matrix, offset, estimable = np.zeros((size, len(self.names))), np.zeros(size), np.isfinite(fixed)
+        free = np.flatnonzero(~estimable)
+        if self._columns is not None and len(free):
+            rows = {variable: table[variable][free] for variable in self._spec.formula_variables}
+            full, offset[free] = self._columns.build(rows, len(free), strict)
+            matrix[free] = full[:, self._kept]
+            estimable[free] = (
+                np.abs(full @ self._aliases) <= 1e-7 * (np.abs(full) @ np.abs(self._aliases)) + 1e-9
+            ).all(axis=1)
+        return Rows(matrix, offset, fixed, np.full(size, self._link, np.int8), estimable)
+
+
+def _independent_columns(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which columns add to those before them, and for the others combinations of columns that are 0 on every row."""
+    width = matrix.shape[1]
+    kept = np.ones(width, dtype=bool)
+    if width == 1 and matrix.any():
+        return kept, np.zeros((1, 0))
+    reduced = triangle(matrix)
+    norms = np.linalg.norm(reduced, axis=0)
+    if len(reduced) == width and (np.abs(np.diag(reduced)) > 1e-9 * norms).all():
+        return kept, np.zeros((width, 0))
+    span = np.zeros((len(reduced), 0))
+    for column in range(width):
+        rest = reduced[:, column] - span @ (span.T @ reduced[:, column])
+        rest -= span @ (span.T @ rest)
+        length = np.sqrt(rest @ rest)
+        kept[column] = length > 1e-9 * norms[column]
+        if kept[column]:
+            span = np.column_stack([span, rest / length])
+    aliases = -np.eye(width)[:, ~kept]
+    aliases[kept] = np.linalg.solve(span.T @ reduced[:, kept], span.T @ reduced[:, ~kept])
+    return kept, aliases

@@ -1,0 +1,1 @@
+"""One file for each family: its parameters, likelihood, derived values and simulator."""

@@ -1,0 +1,104 @@
+"""Finite mixtures: the shares of the classes, their order, and the sum over them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..design.grid import Grid
+from ..design.parameter import Parameter, Spec, as_parameter
+from ..inference.declared import Declared, FromParameters
+from ..inference.evaluation import OnRows
+from ..inference.model import Model, check_count, only_with
+from ..kernels.tape import Traced, log, logaddexp, stack
+
+MOST_CLASSES = 10
+
+
+def mixture_specs(wanted: bool, mixtures: int | None, pi: Spec, specs: dict[str, Spec], rate: str) -> int:
+    """Add `pi` to the specs, and `mixture` to the rate's formula if no formula has it. Returns the classes, or 0."""
+    only_with(wanted, 'heterogeneity="mixture"', pi=pi, mixtures=mixtures)
+    if not wanted:
+        return 0
+    classes = check_count("mixtures", 2 if mixtures is None else mixtures, 2, MOST_CLASSES)
+    if not any("mixture" in str(spec) for spec in specs.values()) and isinstance(specs[rate], str | Parameter | None):
+        spec = as_parameter(specs[rate], "~1")
+        if type(spec) is Parameter and spec.formula:
+            specs[rate] = replace(spec, formula="~mixture" if spec.formula == "~1" else f"{spec.formula} + mixture")
+    specs["pi"] = "~mixture" if pi is None and classes > 2 else pi
+    return classes
+
+
+def spread_over_classes(classes: int, width: float = 0.7) -> Any:
+    """Multipliers of a starting rate that set the classes apart."""
+    return np.exp(np.linspace(-width, width, classes))[:, None, None] if classes else 1.0
+
+
+class Mixture:
+    """The classes of a model. `pi` has a design row for each class but the last.
+
+    With two classes, or with fixed values, a row's value is its class's share, as in Program MARK. With more, its
+    odds are the class's share over the last class's, which keeps the shares' sum at 1.
+    """
+
+    def __init__(self, model: Model, classes: int, grid: Grid) -> None:
+        self.model, self.classes, self.grid = model, classes, grid
+        spec = model.specs["pi"]
+        self.direct = classes == 2 or bool(spec.fix) or type(spec) is not Parameter
+
+    def declared(self) -> Declared:
+        grid = replace(self.grid, classes=self.classes - 1)
+        return Declared("pi", "probability", grid, 1 / self.classes if self.direct else 0.5)
+
+    def shares(self, values: Any) -> list[Any]:
+        """The share of every class, from `pi` for each class but the last. They may be traced or plain arrays."""
+        values = [values[each] for each in range(self.classes - 1)]
+        if self.direct:
+            return [*values, 1.0 - reduce(lambda a, b: a + b, values)]
+        odds = [value / (1.0 - value) for value in values]
+        last = 1.0 / reduce(lambda a, b: a + b, odds, 1.0)
+        return [*(each * last for each in odds), last]
+
+    def log_sum(self, pi: Traced, log_likelihoods: Traced) -> Traced:
+        """The log of the share-weighted sum over the first axis."""
+        terms = log(stack(self.shares(pi))) + log_likelihoods
+        return reduce(logaddexp, [terms[each] for each in range(self.classes)])
+
+    def reported(self) -> FromParameters:
+        """`pi` as the share of every class."""
+
+        def share(real: OnRows) -> Traced:
+            shares = stack(self.shares([real("pi", mixture=each + 1) for each in range(self.classes - 1)]))
+            return shares[real.classes(), np.arange(shares.shape[1])]
+
+        return FromParameters(("pi",), "probability", share, replace(self.grid, classes=self.classes))
+
+    def draw(self, pi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A class for each entry of the trailing axes."""
+        return (rng.random(pi.shape[1:]) > np.cumsum(self.shares(pi), axis=0)[:-1]).sum(axis=0)
+
+    def in_order(self, beta: np.ndarray, rate: str) -> Mapping[str, np.ndarray]:
+        """Real values with the classes in rising order of the rate; nothing if they are so already."""
+        real = vars(self.model.real_values(beta))
+        rates = real[rate] if real[rate].ndim == 3 else real[rate][0]
+        order = np.argsort(np.nanmean(rates, axis=(1, 2)), kind="stable")
+        if (order == np.arange(self.classes)).all():
+            return {}
+        grids = {name: each.grid for name, each in self.model.declared.items()}
+        cells = {name: real[name][..., order, :, :] for name in real if name != "pi" and grids[name].classes}
+        shares = np.array(self.shares(real["pi"]))[order]
+        return cells | {"pi": shares[:-1] if self.direct else shares[:-1] / (shares[:-1] + shares[-1])}
+
+    def other_starts(self, rate: str, to_rate: Callable[[Any], Any]) -> list[Mapping[str, Any]]:
+        """A rare class at either end, and classes far apart. `to_rate` applies multipliers to the starting rate."""
+        starts = []
+        for tilt, shift, width in ((-2.2, -0.8, 1.2), (2.2, 0.8, 1.0), (0.0, -0.5, 2.0)):
+            shares = np.exp(-tilt * np.linspace(0, 1, self.classes))[:, None, None]
+            shares = shares / shares.sum()
+            pi = shares[:-1] if self.direct else shares[:-1] / (shares[:-1] + shares[-1])
+            starts.append({"pi": pi, rate: to_rate(np.exp(shift) * spread_over_classes(self.classes, width))})
+        return starts

@@ -1,0 +1,149 @@
+"""Survival and temporary emigration, which the open families share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..data import study as cell
+from ..design.histories import last_where
+from ..design.parameter import Spec
+from ..inference.declared import Declared, FromParameters, Reported
+from ..inference.model import Model, Values, check_option, only_with
+from ..inference.reals import Reals
+from ..kernels.recursion import AWAY, DEAD, HERE, MISSED
+from ..kernels.steps import Transitions
+from ..kernels.tape import where
+
+EMIGRATION = ("markovian", "random", "none")
+OPEN_MEANINGS = {
+    "phi": "survival over one unit of time",
+    "gamma": "chance of being away",
+    "gamma_double_prime": "chance of leaving",
+    "gamma_prime": "chance of staying away",
+}
+ANYWHERE = DEAD | AWAY | HERE
+# By code of cell, from `*0` up to a sighting.
+_ALLOWED = np.array([AWAY, HERE, ANYWHERE, ANYWHERE | MISSED, HERE], dtype=np.int8)
+
+
+def allowed_states(cells: np.ndarray) -> np.ndarray:
+    """Where each cell says that the animal may be."""
+    return _ALLOWED[np.minimum(cells, 1) - cell.AWAY]
+
+
+class OpenModel(Model):
+    """Animals are dead, away or here, and move between occasions that are some time apart."""
+
+    emigration = "none"
+    may_start_away = False
+    classes = 0
+
+    def open_specs(
+        self, phi: Spec, emigration: str, gamma: Spec, gamma_double_prime: Spec, gamma_prime: Spec
+    ) -> dict[str, Spec]:
+        """The open parameters that this kind of emigration has."""
+        self.emigration = check_option("emigration", emigration, EMIGRATION)
+        both = {"gamma_double_prime": gamma_double_prime, "gamma_prime": gamma_prime}
+        only_with(emigration == "markovian", 'emigration="markovian" (otherwise use gamma)', **both)
+        if emigration == "markovian":
+            return {"phi": phi} | {name: gamma if spec is None else spec for name, spec in both.items()}
+        only_with(emigration == "random" or gamma == 0, 'emigration="random" or "markovian"', gamma=gamma)
+        return {"phi": phi, "gamma": gamma if emigration == "random" else 0}
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """Each history's last occasion that says anything."""
+        return last_where(self.histories.cells != cell.BLANK)
+
+    @cached_property
+    def in_study(self) -> np.ndarray:
+        """The cells from an animal's marking to its last."""
+        histories = self.histories
+        return (histories.occasion >= histories.marked[:, None]) & (histories.occasion <= self.last[:, None])
+
+    @cached_property
+    def _intervals(self) -> np.ndarray:
+        """The time from each cell to the next."""
+        return np.pad(self.study.intervals, ((0, 0), (0, 1)))[self.histories.group]
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """The cells at which a transition starts."""
+        return self.in_study & (self.histories.occasion < self.last[:, None]) & (self._intervals > 0)
+
+    def open_parameters(self) -> list[Declared]:
+        """Survival, and whichever emigration parameters the model has."""
+        moves = self._moves
+        grid = self.on_cells(moves, classes=self.classes)
+        typical = float(np.median(self._intervals[moves])) if moves.any() else 1.0
+        declared = [Declared("phi", "probability", grid, min(max(0.8 ** (1 / typical), 1e-3), 1 - 1e-5))]
+        if "gamma" in self.specs:
+            declared.append(Declared("gamma", "probability", grid, 0.2))
+        elif "gamma_prime" in self.specs:
+            can_be_away = moves if self.may_start_away else moves & (np.cumsum(moves, axis=1) > 1)
+            declared.append(Declared("gamma_double_prime", "probability", grid, 0.2))
+            declared.append(
+                Declared("gamma_prime", "probability", self.on_cells(can_be_away, classes=self.classes), 0.3)
+            )
+        return declared
+
+    def real_values_shown(self) -> Mapping[str, Reported]:
+        if "gamma" not in self.specs:
+            return {}
+        same = FromParameters(("gamma",), "probability", lambda real: real("gamma"))
+        return {"gamma_double_prime": same, "gamma_prime": same}
+
+    def other_starts(self) -> list[Mapping[str, Any]]:
+        # Animals that stay away for good look like dead ones, which can make a second maximum.
+        if "gamma_prime" not in self.designs or not self.designs["gamma_prime"].coding.names:
+            return []
+        return [{"gamma_prime": 0.9, "phi": np.asarray(self.declared["phi"].start) ** 0.15}]
+
+    def description(self) -> dict[str, str]:
+        parts = super().description()
+        return {key: part for key, part in parts.items() if key != "gamma" or self.emigration != "none"}
+
+    def transitions(self, real: Reals, begin: np.ndarray | None = None) -> Transitions:
+        """The step into each cell, from the design row of the one before. None leads into the cell `begin`."""
+        occasion = self.histories.occasion
+        before = np.maximum(occasion - 1, 0)
+        moved = self._moves[:, before] & (occasion > (self.histories.marked if begin is None else begin)[:, None])
+        survival = real.phi[..., before]
+        if (self._intervals[self._moves] != 1).any():
+            survival = survival ** self._intervals[:, before]
+        survival = where(moved, survival, 1.0)
+        if self.emigration == "none":
+            return Transitions(survival)
+        leaving, staying = ("gamma", "gamma") if "gamma" in self.specs else ("gamma_double_prime", "gamma_prime")
+        return Transitions(
+            survival,
+            where(moved, getattr(real, leaving)[..., before], 0.0),
+            where(moved & self.declared[staying].grid.mask[:, before], getattr(real, staying)[..., before], 1.0),
+        )
+
+    def chances_of_moving(self, real: Values) -> np.ndarray:
+        """S, γ″ and γ′ out of each cell, for simulation. Where no transition starts, the animal stays as it is."""
+        gamma = getattr(real, "gamma", 0.0)
+        leaving, staying = getattr(real, "gamma_double_prime", gamma), getattr(real, "gamma_prime", gamma)
+        chances = zip((real.phi**self._intervals, leaving, staying), (1.0, 0.0, 1.0), strict=True)
+        return np.stack(np.broadcast_arrays(*(np.where(self._moves, each, still) for each, still in chances)))
+
+
+def move(state: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each animal's next state, given its S, γ″ and γ′."""
+    survives, away = rng.random((2, len(state)))
+    moved = np.where(away < np.where(state == HERE, chances[1], chances[2]), AWAY, HERE)
+    return np.where((state != DEAD) & (survives < chances[0]), moved, DEAD)
+
+
+def draw_states(first: Any, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each animal's state on every occasion. It keeps its `first` state until its transitions begin."""
+    states = np.empty(chances.shape[1:], dtype=np.int8)
+    states[:, 0] = first
+    for occasion in range(1, states.shape[1]):
+        states[:, occasion] = move(states[:, occasion - 1], chances[:, :, occasion - 1], rng)
+    return states

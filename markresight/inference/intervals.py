@@ -1,0 +1,60 @@
+"""Intervals from an estimate and its variance, or from distributions to be mixed."""
+
+import numpy as np
+from scipy.special import expit, logit, ndtr, ndtri
+
+from ..errors import ModelError
+from .declared import Distribution, Scale
+
+
+def critical_value(level: float) -> float:
+    """The normal quantile of a two-sided interval; 1.96 at 95%, as Program MARK has it."""
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise ModelError(f"level={level!r} must lie between 0 and 1, such as 0.95.")
+    return 1.96 if level == 0.95 else float(ndtri(0.5 + level / 2))
+
+
+def delta_interval(
+    estimate: np.ndarray, se: np.ndarray, scale: Scale, level: float, origin: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """On the logit scale for probabilities, and log-normal on the excess over `origin` for positive values."""
+    z = critical_value(level)
+    with np.errstate(all="ignore"):
+        if scale == "real":
+            lower, upper = estimate - z * se, estimate + z * se
+        elif scale == "probability":
+            spread = z * se / (estimate * (1 - estimate))
+            lower, upper = expit(logit(estimate) - spread), expit(logit(estimate) + spread)
+        else:
+            excess = estimate - origin
+            factor = np.exp(z * np.sqrt(np.log1p((se / excess) ** 2)))
+            lower, upper = origin + excess / factor, origin + excess * factor
+    return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
+
+
+def posterior_interval(distribution: Distribution, level: float) -> tuple[float, float]:
+    """The equal-tailed interval of a distribution over 0, 1, 2, ..."""
+    probabilities, open_ended = distribution
+    lower, upper = np.searchsorted(np.cumsum(probabilities), [(1 - level) / 2, (1 + level) / 2])
+    return float(lower), np.inf if open_ended else float(min(upper, len(probabilities) - 1))
+
+
+def tail_area_interval(limits: np.ndarray, weights: np.ndarray, level: float) -> tuple[float, float]:
+    """Several models' intervals as one: where their weighted tail areas reach the level.
+
+    A row of `limits` is a model's lower limit, estimate and upper limit, taken as a normal curve on each side.
+    """
+    lower, estimate, upper = limits.T
+    z, result = critical_value(level), []
+    for side, limit in ((-1, lower), (1, upper)):
+        if np.isinf(limit).any() and weights[np.isinf(limit)].sum() / 2 > ndtr(-z):
+            result.append(side * np.inf)
+            continue
+        low, high = limit[np.isfinite(limit)].min(), limit[np.isfinite(limit)].max()
+        for _ in range(60):
+            point = (low + high) / 2
+            width = np.where(point < estimate, estimate - lower, upper - estimate)
+            below = weights @ ndtr(z * (point - estimate) / np.maximum(width, 1e-300))
+            low, high = (point, high) if below < ndtr(side * z) else (low, point)
+        result.append(float(point))
+    return result[0], result[1]

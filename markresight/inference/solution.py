@@ -1,0 +1,165 @@
+"""The search for the best optimum, and what is kept of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ModelError
+from .diagnosis import describe_flat
+from .objective import Objective
+from .optimise import Minimum, descend, hessian, settle, whitening
+
+if TYPE_CHECKING:
+    from .model import Model
+
+ACCURACY = 0.005  # of the integrals, in -2lnL
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit as plain numbers, without its model.
+
+    The Hessian's covariance of `beta` is `root` times its transpose. The columns of `flat` are the directions that
+    the data leave open, whether by confounding or at a boundary.
+    """
+
+    beta: np.ndarray
+    llf: float
+    root: np.ndarray
+    flat: np.ndarray
+    n_params: int
+    converged: bool
+    fineness: float
+    doubts: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def solve(model: Model, start: np.ndarray | None = None, starts: int = 0, seed: int = 0) -> Solution:
+    """Fit the model from `start` (coefficients) or its own start, and from `starts` random points besides."""
+    with np.errstate(all="ignore"):
+        return _Search(model, seed).run(start, starts)
+
+
+class _Search:
+    def __init__(self, model: Model, seed: int) -> None:
+        self.model, self.coefficients = model, model.coefficients
+        self.objective = Objective(model)
+        self.rng = np.random.default_rng(seed)
+        self.own_start = self.coefficients.at({})
+        self.doubts: list[str] = []
+        self.restarts, self.gain = 0, 0.0
+
+    def run(self, start: np.ndarray | None, starts: int) -> Solution:
+        theta = self._feasible(self.own_start if start is None else self.coefficients.to_theta(start))
+        if len(theta) == 0:
+            best = Minimum(theta, self.objective(theta)[0], np.zeros(0), np.zeros((0, 0)), True)
+        else:
+            curvature = hessian(self.objective, theta, self.objective(theta)[1], np.eye(len(theta)))
+            self.axes = whitening(*np.linalg.eigh(curvature))
+            best = settle(self.objective, descend(self.objective, theta, self.axes)[0], self.axes)
+            for point in self._other_starts(best, starts):
+                best = self._restart(best, point)
+        best = self._check_quadrature(best)
+        best = self._in_order(best)
+
+        basis, flat = self.coefficients.basis, best.flat
+        n_params = int((~flat).sum())
+        if flat.any():
+            ordinary = self.own_start + 0.3 * np.random.default_rng(0).standard_normal(len(theta))
+            n_params = max(n_params, self.objective.rank(ordinary, np.random.default_rng(1)))
+        self.doubts += describe_flat(self.model, best.theta, best.directions[:, flat])
+        if not best.converged:
+            self.doubts.insert(
+                0,
+                "The optimiser did not reach a maximum, so do not use these estimates. Simplify the model, or try "
+                "fit(starts=20).",
+            )
+        notes = [f"Restarted from {self.restarts} other point{'s' * (self.restarts > 1)}: "] if self.restarts else []
+        if notes:
+            better = f"the first optimum was a false one, worse by {2 * self.gain:.3f} in -2lnL."
+            notes[0] += better if self.gain > ACCURACY else "none gave a better optimum."
+        root = basis @ (best.directions[:, ~flat] / np.sqrt(best.curvatures[~flat]))
+        return Solution(
+            beta=basis @ best.theta,
+            llf=-best.value,
+            root=root,
+            flat=basis @ best.directions[:, flat],
+            n_params=n_params,
+            converged=best.converged,
+            fineness=self.objective.quadrature.fineness,
+            doubts=tuple(self.doubts),
+            notes=tuple(notes),
+        )
+
+    def _feasible(self, theta: np.ndarray) -> np.ndarray:
+        """The first of some starting points at which the data are possible."""
+        if self.objective(theta)[0] < np.inf:
+            return theta
+        for point in (self.own_start, *(self._random_start() for _ in range(10))):
+            if self.objective(point)[0] < np.inf:
+                return point
+        raise ModelError(self.model.why_impossible(self.objective.terms(self.coefficients.basis @ self.own_start)))
+
+    def _random_start(self) -> np.ndarray:
+        """The declared start with each parameter shifted as a whole, and each coordinate a little."""
+        shifted = {}
+        for name, declared in self.model.declared.items():
+            start, shift = np.asarray(declared.start), np.exp(self.rng.standard_normal())
+            odds = start / (1 - start) * shift**1.5
+            shifted[name] = odds / (1 + odds) if declared.scale == "probability" else start * shift**0.7
+        return self.coefficients.at(shifted) + 0.5 * self.rng.standard_normal(len(self.own_start))
+
+    def _other_starts(self, first: Minimum, starts: int) -> Iterator[np.ndarray]:
+        """Points to try again from: those that the family knows of, more if the fit looks doubtful, and any asked for."""
+        inside = self.coefficients.interior(first.theta)
+        if np.abs(inside - first.theta).max() > 1e-6:  # a boundary can be a plateau that the optimiser ran onto
+            yield inside
+        for values in self.model.other_starts():
+            yield self.coefficients.at(values, inside)
+        drawn = 0
+        while drawn < starts + (4 if not first.converged or self.gain > ACCURACY else 0):
+            drawn += 1
+            yield self._random_start()
+
+    def _restart(self, best: Minimum, point: np.ndarray) -> Minimum:
+        self.restarts += 1
+        axes = whitening(best.curvatures, best.directions) if best.converged else self.axes
+        theta, value = descend(self.objective, point, axes, tolerance=1e-3)
+        if not value < best.value + (-1e-5 if best.converged else 1e-3):
+            return best
+        other = settle(self.objective, descend(self.objective, theta, axes)[0], axes)
+        self.gain += max(best.value - other.value, 0.0)
+        return other
+
+    def _check_quadrature(self, best: Minimum) -> Minimum:
+        """Compare the integrals with those of a finer rule, and refit with it until they agree."""
+        quadrature = self.objective.quadrature
+        if not quadrature.used:
+            return best
+        fixed, quadrature.fixed_nodes = quadrature.fixed_nodes, None
+        while True:
+            coarse = quadrature.fineness
+            quadrature.fineness *= 1.5
+            error = 2 * abs(self.objective(best.theta)[0] - best.value)
+            if fixed or error < ACCURACY / 5 or error == np.inf or coarse > 3 or len(best.theta) == 0:
+                quadrature.fixed_nodes, quadrature.fineness = fixed, coarse
+                break
+            best = settle(self.objective, best.theta, whitening(best.curvatures, best.directions))
+        if not error < ACCURACY:
+            remedy = "Leave out quadrature= for accurate ones." if fixed else "Treat the estimates as approximate."
+            self.doubts.append(f"The integrals are off by {error:.3g} in -2lnL. {remedy}")
+        return best
+
+    def _in_order(self, best: Minimum) -> Minimum:
+        """The same optimum with exchangeable classes in the family's order."""
+        cells = self.model.relabelled(self.coefficients.basis @ best.theta)
+        if not cells:
+            return best
+        theta = self.coefficients.at(cells, best.theta)
+        if not abs(self.objective(theta)[0] - best.value) < 1e-4:  # the formulas tell the classes apart
+            return best
+        return settle(self.objective, theta, self.axes)

@@ -1,0 +1,151 @@
+"""Distributions of a count of encounters, with derivatives for the log mean and one further parameter."""
+
+import math
+
+import numpy as np
+
+from .jit import inner, kernel
+from .quadrature import Rule, poisson_lognormal
+from .special import expit, stirling_error
+
+# The further parameter is θ, θ, ν and σ. For BERNOULLI the log mean is a logit.
+POISSON, NB1, NB2, CMP, POISSON_LOGNORMAL, BERNOULLI = range(6)
+MOST_TERMS = 200_000
+
+Solved = tuple[float, float, float, float, float]
+
+
+@inner
+def _negative_binomial(count: float, log_mean: float, size: float) -> tuple[float, float, float]:
+    mean = math.exp(log_mean)
+    value, by_size = 0.0, 0.0
+    if count > 0.0:
+        (upper, upper_slope), (lower, lower_slope) = stirling_error(size + count), stirling_error(size)
+        growth = math.log1p(count / size)
+        value = (count + size - 0.5) * growth - count + upper - lower + count * log_mean - math.lgamma(count + 1.0)
+        by_size = growth - (count + size - 0.5) * count / (size * (size + count)) + upper_slope - lower_slope
+    spread = math.log1p(mean / size)
+    share = (size + count) * mean / (size + mean)
+    return value - (size + count) * spread, count - share, by_size - spread + share / size
+
+
+@inner
+def _solve_cmp(log_mean: float, nu: float) -> Solved:
+    """The Conway-Maxwell-Poisson with this mean: P(y) is proportional to exp(tilt·y - ν·ln y!).
+
+    Returns the tilt, the log normaliser, the variance, the mean of ln y! and its covariance with y.
+    """
+    mean = math.exp(log_mean)
+    tilt = nu * math.log(mean + 1.0) - math.log1p(1.0 / mean)
+    low, high, reach = -math.inf, math.inf, 2.0
+    centre, deviation = np.floor(mean), math.sqrt(mean / nu)
+    # Far from 0 the terms are smooth, and every few of them give the same sum.
+    stride = max(1.0, np.floor(deviation / 3.0)) if mean > 15.0 * deviation else 1.0
+    centre_factorial = math.lgamma(centre + 1.0)
+    for _ in range(200):
+        total, first, second, factorial, cross = 0.0, 0.0, 0.0, 0.0, 0.0
+        offset, direction = 0.0, stride
+        for _term in range(MOST_TERMS):
+            excess = math.lgamma(centre + offset + 1.0) - centre_factorial
+            weight = math.exp(min(tilt * offset - nu * excess, 600.0))
+            total += weight
+            first += weight * offset
+            second += weight * offset * offset
+            factorial += weight * excess
+            cross += weight * excess * offset
+            if not weight > 1e-17 * total * min(mean, 1.0) or centre + offset + direction < 0.0:
+                if direction < 0.0 or centre == 0.0:
+                    break
+                offset, direction = 0.0, -stride
+            offset += direction
+        first, factorial = first / total, factorial / total
+        variance = second / total - first * first
+        miss = log_mean - np.log(centre + first)
+        if abs(miss) < 1e-12 or high - low < 1e-14:
+            normaliser = np.log(total * stride) + tilt * centre - nu * centre_factorial
+            return tilt, normaliser, variance, factorial + centre_factorial, cross / total - first * factorial
+        low, high = (tilt, high) if miss > 0.0 else (low, tilt)
+        step = miss * (centre + first) / variance
+        if not abs(step) < reach:
+            step, reach = math.copysign(reach, miss), 2.0 * reach
+        tilt = tilt + step if low < tilt + step < high else (low + high) / 2.0
+    return math.nan, math.nan, math.nan, math.nan, math.nan
+
+
+@inner
+def _log_pmf(
+    kind: int, count: float, log_mean: float, extra: float, solved: Solved, rule: Rule
+) -> tuple[float, float, float]:
+    if kind == POISSON_LOGNORMAL:
+        return poisson_lognormal(count, log_mean, extra, kind < 0, rule)
+    mean = math.exp(log_mean)
+    if kind == POISSON:
+        return count * log_mean - mean - math.lgamma(count + 1.0), count - mean, 0.0
+    if kind == CMP:
+        tilt, normaliser, variance, mean_factorial, covariance = solved
+        factorial, standardised = math.lgamma(count + 1.0), (count - mean) / variance
+        by_nu = mean_factorial - factorial + standardised * covariance
+        return tilt * count - extra * factorial - normaliser, standardised * mean, by_nu
+    size = extra * mean if kind == NB1 else extra
+    value, by_mean, by_size = _negative_binomial(count, log_mean, size)
+    return (value, by_mean + by_size * size, by_size * mean) if kind == NB1 else (value, by_mean, by_size)
+
+
+@inner
+def log_probability(
+    kind: int, count: float, capped: bool, log_mean: float, extra: float, rule: Rule
+) -> tuple[float, float, float]:
+    """ln P(count), or ln P(count or more) if `capped`, and its derivatives for the log mean and for `extra`."""
+    if kind == BERNOULLI:
+        sign = 1.0 if count > 0.0 else -1.0
+        logit = sign * log_mean
+        return min(logit, 0.0) - math.log1p(math.exp(-abs(logit))), sign * expit(-logit), 0.0
+    if log_mean < -300.0:
+        return (0.0, 0.0, 0.0) if count == 0.0 else (-math.inf, count, 0.0)
+    solved = _solve_cmp(log_mean, extra) if kind == CMP else (0.0, 0.0, 0.0, 0.0, 0.0)
+    if not capped:
+        return _log_pmf(kind, count, log_mean, extra, solved, rule)
+
+    total, by_mean, by_extra, scale = 0.0, 0.0, 0.0, 0.0
+    for term in range(int(count) + MOST_TERMS):
+        value, mean_slope, extra_slope = _log_pmf(kind, float(term), log_mean, extra, solved, rule)
+        if term == count:
+            if total < 0.999:
+                return math.log1p(-total), -by_mean / (1.0 - total), -by_extra / (1.0 - total)
+            # One minus the lower terms would lose digits, so sum the tail itself.
+            total, by_mean, by_extra, scale = 0.0, 0.0, 0.0, value
+        weight = math.exp(value - scale)
+        total += weight
+        by_mean += weight * mean_slope
+        by_extra += weight * extra_slope
+        if term >= count and not weight > 1e-14 * total:
+            return scale + np.log(total), by_mean / total, by_extra / total
+    return math.nan, math.nan, math.nan
+
+
+@kernel
+def log_probability_rows(
+    rule: Rule, kind: int, values: np.ndarray, source: np.ndarray, partial: np.ndarray, results: np.ndarray
+) -> None:
+    """The log probability for each row of slots: count, capped, log mean, the further parameter."""
+    for i in range(len(results)):
+        results[i], partial[i, 2], partial[i, 3] = log_probability(
+            kind, values[source[i, 0]], values[source[i, 1]] > 0.0, values[source[i, 2]], values[source[i, 3]], rule
+        )
+
+
+@kernel
+def draw_cmp(log_mean: np.ndarray, nu: np.ndarray, uniform: np.ndarray, counts: np.ndarray) -> None:
+    """Conway-Maxwell-Poisson counts by inverting the distribution function."""
+    for i in range(len(counts)):
+        count = 0
+        if log_mean[i] > -300.0:
+            tilt, normaliser, variance, _, _ = _solve_cmp(log_mean[i], nu[i])
+            mean, spread = math.exp(log_mean[i]), 40.0 * math.sqrt(variance) + 10.0
+            count, below = int(max(0.0, mean - spread)), 0.0
+            while count < mean + spread:
+                below += math.exp(tilt * count - nu[i] * math.lgamma(count + 1.0) - normaliser)
+                if below >= uniform[i]:
+                    break
+                count += 1
+        counts[i] = count

@@ -1,0 +1,156 @@
+"""Where to put the nodes for an integral over a whole history.
+
+The integrand is a mixture of bumps, one for each guess at which blank occasions the animal was here for. They lie
+between two log-concave envelopes: that of the occasions when it was certainly here, and that of all occasions.
+"""
+
+import math
+
+import numpy as np
+
+from .counts import CMP, log_probability
+from .jit import inner
+from .quadrature import FIXED, MOST_NODES, NARROW, Rule, spacing, tail_drop
+from .special import HALF_LOG_2PI, stirling_error
+
+# The columns of a piece: a count, or several Poisson counts with one σ added together.
+COUNT, CAPPED, MEAN, SIGMA, EXTRA = range(5)
+
+
+@inner
+def gamma_effect(z: float, sigma: float) -> tuple[float, float]:
+    """The part of ln density(z) that varies with z, and its derivative for σ, where exp(σz) ~ Gamma(1/σ², 1/σ²)."""
+    x = sigma * z
+    if abs(x) < 0.01:
+        value = -z * z * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
+        return value, -z * z * z * (1 / 6 + x * (1 / 12 + x * (1 / 40 + x / 180)))
+    rise = math.expm1(x)
+    return (x - rise) / (sigma * sigma), (2.0 * (rise - x) - x * rise) / (sigma * sigma * sigma)
+
+
+@inner
+def gamma_constant(sigma: float) -> tuple[float, float]:
+    """The rest of that log density, and its derivative for σ."""
+    error, slope = stirling_error(1.0 / (sigma * sigma))
+    return -HALF_LOG_2PI - error, 2.0 * slope / (sigma * sigma * sigma)
+
+
+@inner
+def _envelope(
+    z: float, pieces: np.ndarray, n_pieces: int, skew: float, kind: int | None, rule: Rule
+) -> tuple[float, float, float]:
+    """The log envelope at z up to a constant, its slope, and minus its second derivative."""
+    value, slope, curvature = -0.5 * z * z, -z, 1.0
+    if skew > 0.0:
+        rise = math.expm1(skew * z)
+        value, slope, curvature = gamma_effect(z, skew)[0], -rise / skew, rise + 1.0
+    for i in range(n_pieces):
+        count, sigma = pieces[i, COUNT], pieces[i, SIGMA]
+        if kind is None:
+            rate = pieces[i, MEAN] * math.exp(sigma * z)
+            height, rise, bend = count * sigma * z - rate, count - rate, rate
+        else:
+            log_rate, capped = np.log(pieces[i, MEAN]) + sigma * z, pieces[i, CAPPED] > 0.0
+            height, rise, _ = log_probability(kind, count, capped, log_rate, pieces[i, EXTRA], rule)
+            further = log_probability(kind, count, capped, log_rate + 1e-3, pieces[i, EXTRA], rule)[1]
+            bend = max((rise - further) * 1e3, 0.0)
+        value += height
+        slope += sigma * rise
+        curvature += sigma * sigma * bend
+    return value, slope, curvature
+
+
+@inner
+def _peak(
+    pieces: np.ndarray, n_pieces: int, sigma: float, skew: float, kind: int | None, rule: Rule
+) -> tuple[float, float, float]:
+    """The mode of an envelope, its height and its curvature."""
+    count, mean = 1.0 / (sigma * sigma), 1.0 / (sigma * sigma)
+    for i in range(n_pieces):
+        count += pieces[i, COUNT]
+        mean += pieces[i, MEAN]
+    z, low, high = min(max(math.log(count / mean), -30.0), 30.0) / sigma, -math.inf, math.inf
+    value, curvature = 0.0, 1.0
+    for _ in range(200):
+        value, slope, curvature = _envelope(z, pieces, n_pieces, skew, kind, rule)
+        step = slope / curvature
+        if not step * slope > 1e-3:
+            return z + step, value, curvature
+        low, high = (z, high) if slope > 0.0 else (low, z)
+        z += min(max(step, -1.5 / sigma), 1.5 / sigma)
+        if not low < z < high:
+            z = (low + high) / 2.0
+    return z, value, curvature
+
+
+@inner
+def _tail(
+    z: float, mode: float, level: float, pieces: np.ndarray, n_pieces: int, skew: float, kind: int | None, rule: Rule
+) -> float:
+    """From a guess `z` on one side of the mode, a point just beyond where the envelope falls to `level`."""
+    for _ in range(100):
+        value, slope, _ = _envelope(z, pieces, n_pieces, skew, kind, rule)
+        if level - 4.0 < value < level + 2.0:
+            return z + (level - value) / slope
+        newton = (level - value) / (slope * (z - mode))
+        z += (z - mode) * (min(newton, 2.0) if newton > -0.3 and value > level - 100.0 else -0.3)
+    return math.nan
+
+
+@inner
+def place_nodes(
+    pieces: np.ndarray,
+    n_certain: int,
+    n_pieces: int,
+    skew: float,
+    kind: int | None,
+    rule: Rule,
+    z: np.ndarray,
+    log_weight: np.ndarray,
+) -> int:
+    """Fill in nodes and their log weights for a plain integral dz, and return how many; 0 if no rule serves."""
+    sigma, sharpness = skew, 0.0
+    for i in range(n_pieces):
+        sigma = max(sigma, pieces[i, SIGMA])
+        if kind is not None:  # a cap or under-dispersion makes a step sharper than any mode shows
+            nu = max(pieces[i, EXTRA], 1.0) if kind == CMP else 1.0
+            sharpness += nu * pieces[i, CAPPED] * pieces[i, COUNT] + (nu - 1.0) / n_pieces
+    if sigma < 1e-100:
+        z[0], log_weight[0] = 0.0, HALF_LOG_2PI
+        return 1
+    centre, scale = 0.0, 1.0
+    if rule.fineness != FIXED:
+        right, right_height, right_curvature = _peak(pieces, n_certain, sigma, skew, kind, rule)
+        left, left_height, left_curvature = right, right_height, right_curvature
+        if n_pieces > n_certain:
+            left, left_height, left_curvature = _peak(pieces, n_pieces, sigma, skew, kind, rule)
+        centre, scale = (left + right) / 2.0, math.sqrt(2.0 / (left_curvature + right_curvature))
+        if sigma * scale >= NARROW or right - left > scale or kind is not None:
+            drop = tail_drop(rule.fineness)
+            gap = spacing(max(left_curvature, right_curvature) + sharpness * sigma * sigma, sigma, rule.fineness)
+            high = right + min(math.sqrt(2.0 * drop / right_curvature), 8.0 / sigma)
+            high = _tail(high, right, right_height - drop, pieces, n_certain, skew, kind, rule)
+            low = left - math.sqrt(2.0 * drop / left_curvature)
+            low = _tail(low, left, left_height - drop, pieces, n_pieces, skew, kind, rule)
+            # A gamma effect has a long, smooth left tail. Nodes spread out exponentially beyond a knee.
+            knee = left - 2.0 / sigma
+            stretched = skew > 0.0 and low < knee - 3.0 / sigma
+            if stretched:
+                low, high = knee - math.log(sigma * (knee - low)) / sigma, high + 0.1 / sigma
+            if not high - low < gap * (MOST_NODES - 8):
+                return 0
+            n_nodes = (int((high - low) / gap) + 8) // 8 * 8
+            gap = (high - low) / n_nodes
+            log_gap = math.log(gap)
+            for node in range(n_nodes):
+                z[node], log_weight[node] = low + gap * (node + 0.5), log_gap
+            if stretched:
+                for node in range(n_nodes):
+                    stretch = math.exp(sigma * (knee - z[node]))
+                    z[node] -= stretch / sigma
+                    log_weight[node] += math.log1p(stretch)
+            return n_nodes
+    log_scale = math.log(scale)
+    for node in range(len(rule.nodes)):
+        z[node], log_weight[node] = centre + scale * rule.nodes[node], rule.log_weights[node] + log_scale
+    return len(rule.nodes)

@@ -1,0 +1,65 @@
+"""Special functions that Numba lacks, or lacks in a form that vectorises."""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .jit import inner
+
+HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@intrinsic
+def _float_from_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(numba.float64))
+
+    return numba.float64(numba.int64), generate
+
+
+@inner
+def exp_in_loop(x: float) -> float:
+    """exp(x) to 1e-14 without a library call, so that a loop over nodes vectorises. It saturates at e^700."""
+    bounded = x if x > -700.0 else -700.0
+    bounded = bounded if bounded < 700.0 else 700.0
+    power = np.floor(bounded * 1.4426950408889634 + 0.5)
+    r = bounded - power * 0.6931471805599453
+    series = 1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800))))
+    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * series))))))
+    result = series * _float_from_bits((np.int64(np.int32(power)) + 1023) << 52)
+    return 0.0 if x <= -700.0 else result + (x if x != x else 0.0)
+
+
+@inner
+def stirling_error(x: float) -> tuple[float, float]:
+    """What Stirling's formula misses of ln Γ(x), and its derivative. It keeps differences of ln Γ exact at large x."""
+    shifted, recurrence = x, 0.0
+    while shifted < 15.0:
+        recurrence += 1.0 / shifted
+        shifted += 1.0
+    s = 1.0 / (shifted * shifted)
+    slope = -s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    if x >= 15.0:
+        return (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / x, slope
+    value = math.lgamma(x) - (x - 0.5) * math.log(x) + x - HALF_LOG_2PI
+    return value, slope + math.log(shifted / x) - 0.5 / shifted + 0.5 / x - recurrence
+
+
+@inner
+def log_rising(x: float, count: float) -> tuple[float, float]:
+    """ln Γ(x + count) - ln Γ(x), and its derivative for x > 0, without cancellation at large x."""
+    if not x > 0.0:
+        return math.nan, math.nan
+    (upper, upper_slope), (lower, lower_slope) = stirling_error(x + count), stirling_error(x)
+    growth = math.log1p(count / x)
+    value = (x + count - 0.5) * growth + count * (math.log(x) - 1.0) + upper - lower
+    return value, growth + 0.5 * count / (x * (x + count)) + upper_slope - lower_slope
+
+
+@inner
+def expit(x: float) -> float:
+    """The inverse of the logit."""
+    return 1.0 / (1.0 + math.exp(-x))

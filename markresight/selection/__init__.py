@@ -1,0 +1,1 @@
+"""Sets of models: candidates, tables, averaging and search."""

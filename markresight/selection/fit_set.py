@@ -1,0 +1,220 @@
+"""A set of fitted models: the table, and the verbs of one fit, averaged."""
+
+from __future__ import annotations
+
+import html
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import FitWarning, ModelError, suggest
+from ..inference.declared import FromParameters
+from ..inference.estimates import Estimates
+from ..inference.evaluation import Points
+from ..inference.fit import Fit
+from ..inference.model import Model
+from ..inference.results import Key, Results, value_of
+from ..inference.summary import Summary, bullets, text_table
+from .averaging import average
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A model that could not be fitted."""
+
+    model: Model
+    reason: str
+
+
+class FitSet(Results):
+    """Fits of one study, best first. `fit_set` makes one; `models[0]` and `models[name]` are its fits."""
+
+    def __init__(self, outcomes: Sequence[Fit | Failure], c_hat: float = 1.0) -> None:
+        self.c_hat = c_hat
+        fits = [Fit(each.model, each._solution, each._replicates, c_hat) for each in outcomes if isinstance(each, Fit)]
+        self._fits = sorted(fits, key=lambda fit: (not fit.converged, round(fit.criterion(c_hat), 7)))
+        self._failures = [each for each in outcomes if isinstance(each, Failure)]
+        self._criteria = np.array([fit.criterion(c_hat) if fit.converged else np.nan for fit in self._fits])
+        self._n_ranked = int(np.isfinite(self._criteria).sum())
+
+    @property
+    def fits(self) -> list[Fit]:
+        """The fits, in the order of the table."""
+        return list(self._fits)
+
+    @property
+    def best(self) -> Fit:
+        """The fit with the lowest criterion."""
+        return self._ranked[0]
+
+    @property
+    def criterion_name(self) -> str:
+        """AICc, or QAICc where ĉ is above 1."""
+        return "AICc" if self.c_hat == 1 else "QAICc"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the set, and about the fits that carry weight in it."""
+        doubts = [f"{self._labels[each.model]} could not be fitted: {each.reason}" for each in self._failures]
+        doubts += [
+            f"{self._labels[fit.model]} has no weight. {fit.warnings[0]}" for fit in self._fits[self._n_ranked :]
+        ]
+        shares: dict[str, float] = {}
+        for fit, weight in zip(self._fits, self._weights, strict=False):
+            for doubt in fit.warnings:
+                shares[doubt] = shares.get(doubt, 0.0) + weight
+        weighty = {doubt: share for doubt, share in shares.items() if share >= 0.05}
+        return doubts + [d if s > 0.995 else f"In models with {s:.0%} of the weight: {d}" for d, s in weighty.items()]
+
+    @property
+    def notes(self) -> list[str]:
+        """What else a reader of the results should know, from the fits that carry weight."""
+        weighty = [fit for fit, weight in zip(self._fits, self._weights, strict=False) if weight >= 0.05] or self._fits[
+            :1
+        ]
+        return list(dict.fromkeys(note for fit in weighty for note in fit.model.notes(fit.cov_type)))
+
+    def table(self) -> pd.DataFrame:
+        """The models, best first: `model`, `n_params`, `neg2lnL`, `criterion`, `delta`, `weight` and `notes`.
+
+        `model` shows what differs between the models. One that failed has no weight, and says why in its notes.
+        """
+        fits, blanks = self._fits, [np.nan] * len(self._failures)
+        criteria = np.concatenate([self._criteria, blanks])
+        return pd.DataFrame(
+            {
+                "model": [self._labels[each.model] for each in (*fits, *self._failures)],
+                "n_params": [fit.n_params for fit in fits] + blanks,
+                "neg2lnL": [-2 * fit.llf for fit in fits] + blanks,
+                "criterion": criteria,
+                "delta": np.maximum(criteria - (criteria[0] if self._n_ranked else np.nan), 0),
+                "weight": np.pad(self._weights, (0, len(criteria) - self._n_ranked)),
+                "notes": self._table_notes() + [f"failed: {each.reason}" for each in self._failures],
+            }
+        )
+
+    def with_c_hat(self, c_hat: float) -> FitSet:
+        """The same fits, ranked and averaged at another ĉ."""
+        return FitSet([*self._fits, *self._failures], check_c_hat(c_hat))
+
+    def summary(self) -> Summary:
+        """The table, the averaged abundance and the doubts, as text."""
+        table = self.table().rename(columns={"criterion": self.criterion_name, "n_params": "K", "neg2lnL": "-2lnL"})
+        table["notes"] = [note if len(note) < 60 else note[:57] + "..." for note in table["notes"]]
+        title = f"{len(table)} models" + (f" at c-hat = {self.c_hat:g}" if self.c_hat != 1 else "")
+        sections = [text_table(f"{title}\nIn all: {self.shared_structure}" if self.shared_structure else title, table)]
+        if self._n_ranked:
+            name = self.best.model.abundance_name
+            name = name if name in self.derived_names else "phi"
+            sections.append(text_table(f"Model-averaged {self.best.model.meanings[name]}", self.real(name)))
+        return Summary("\n\n".join(sections + bullets("Warnings", self.warnings) + bullets("Notes", self.notes)))
+
+    @property
+    def shared_structure(self) -> str:
+        """What all the models have in common, which the table's names leave out."""
+        return " ".join(self._shared)
+
+    def __len__(self) -> int:
+        return len(self._fits) + len(self._failures)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self._fits)
+
+    def __getitem__(self, which: int | str) -> Fit:
+        if not isinstance(which, str):
+            return self._fits[which]
+        for fit in self._fits:
+            if which in (self._labels[fit.model], fit.model.name):
+                return fit
+        raise ModelError(f"The set has no fit {which!r}. {suggest(which, (self._labels[f.model] for f in self._fits))}")
+
+    def __repr__(self) -> str:
+        return f"<Set of {len(self)} models" + (f"; best: {self.best.model.name}>" if self._n_ranked else ">")
+
+    def _repr_html_(self) -> str:
+        shared = f"<p>In all: {html.escape(self.shared_structure)}</p>" if self.shared_structure else ""
+        table = self.table().rename(columns={"criterion": self.criterion_name})
+        return shared + table.to_html(max_rows=30, float_format="{:.3f}".format, na_rep="")
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        relative = np.exp(-(self._criteria[: self._n_ranked] - self._criteria[:1]) / 2)
+        return relative / relative.sum()
+
+    @property
+    def _ranked(self) -> list[Fit]:
+        if not self._n_ranked:
+            raise ModelError(f"No model of the set has an {self.criterion_name}. {' '.join(self.warnings[:3])}")
+        return self._fits[: self._n_ranked]
+
+    @property
+    def _models(self) -> Sequence[Model]:
+        return [fit.model for fit in self._ranked]
+
+    @cached_property
+    def _parts(self) -> dict[Model, list[str]]:
+        models = [each.model for each in (*self._fits, *self._failures)]
+        return {model: [type(model).__name__, *model.description().values()] for model in models}
+
+    @cached_property
+    def _shared(self) -> list[str]:
+        first, *others = self._parts.values()
+        return [part for part in first if all(part in other for other in others)] if others else []
+
+    @cached_property
+    def _labels(self) -> dict[Model, str]:
+        own = {model: [part for part in parts if part not in self._shared] for model, parts in self._parts.items()}
+        return {model: " ".join(parts or self._parts[model]) for model, parts in own.items()}
+
+    def _table_notes(self) -> list[str]:
+        notes = []
+        for position, fit in enumerate(self._fits):
+            own = [doubt.partition(". ")[0].rstrip(".") for doubt in fit.warnings if doubt not in fit.model.doubts()]
+            before = self._fits[position - 1]
+            if position and fit.n_params == before.n_params and abs(fit.llf - before.llf) < 1e-6:
+                own.append("The same fit as the row above, so its weight counts twice")
+            notes.append(". ".join(own + [note for note in fit._solution.notes if "false" in note]))
+        return notes
+
+    def _having(self, key: Key) -> list[Model]:
+        """The models that have a value. Classes of mixtures of different sizes do not correspond: the best's count."""
+        models = super()._having(key)
+        classes = [_classes(model, key) for model in models]
+        kept = next((count for count in classes if count), 0)
+        return [model for model, count in zip(models, classes, strict=True) if count in (0, kept)]
+
+    def _combined(self, keys: list[Key], estimate: Callable[[Results], Estimates]) -> Estimates:
+        having = set.intersection(*(set(self._having(key)) for key in keys))
+        chosen = [position for position, fit in enumerate(self._ranked) if fit.model in having]
+        name = " and ".join(key[0] for key in keys)
+        if not chosen:
+            raise ModelError(f"No model of the set has both {name}.")
+        if self._weights[chosen].sum() < 0.999:
+            message = f"{name} is averaged over the models that have it, with {self._weights[chosen].sum():.1%} of the weight."
+            warnings.warn(message, FitWarning, stacklevel=4)
+        weights = np.exp(-(self._criteria[chosen] - self._criteria[chosen[0]]) / 2)
+        return average([estimate(self._fits[position]) for position in chosen], weights, name)
+
+    def _estimates(self, key: Key, points: Points) -> Estimates:
+        return self._combined([key], lambda fit: fit._estimates(key, points))
+
+
+def _classes(model: Model, key: Key) -> int:
+    """How many classes of a mixture a value has; 0 if it is the same for all."""
+    value = value_of(model, key) if key[1] or isinstance(model.reported[key[0]], FromParameters) else None
+    if not isinstance(value, FromParameters) or "mixture" not in model.variables_of(value):
+        return 0
+    return model.richness(value)[0]
+
+
+def check_c_hat(c_hat: float) -> float:
+    """ĉ as it is used: one below 1 is taken as 1, since data are not trusted to vary less than the model says."""
+    if isinstance(c_hat, bool) or not isinstance(c_hat, int | float | np.number) or not 0 < c_hat < np.inf:
+        raise ModelError(f"c_hat={c_hat!r} must be a positive number, such as 1.2.")
+    if c_hat < 1:
+        warnings.warn(f"c_hat={c_hat:.3g} is below 1, so 1 is used.", FitWarning, stacklevel=3)
+    return max(float(c_hat), 1.0)
