@@ -8,7 +8,13 @@ __version__ = "0.1.0"
 # Editors and type checkers read these imports. At run time each name loads on first use, so that
 # `import markresight` and `markresight --help` import nothing heavy.
 if TYPE_CHECKING:
+    from .output.diagnostic_plots import plot_study as plot_study
+    from .output.planning_plots import nested_loop_plot as nested_loop_plot
+    from .simulation.examples import example as example
+    from .output.saved import load as load
+    from .data.inp import read_inp as read_inp
     from .data.study import Study as Study
+    from .data.table import read_table as read_table
     from .design.parameter import Parameter as Parameter
     from .errors import DataError as DataError
     from .errors import DataWarning as DataWarning
@@ -29,6 +35,12 @@ if TYPE_CHECKING:
     from .inference.fit import Fit as Fit
     from .selection.fit_set import FitSet as FitSet
     from .selection.run import fit_set as fit_set
+    from .selection.search import staged_search as staged_search
+    from .simulation.encounters import LowerBounds as LowerBounds
+    from .simulation.plan import Plan as Plan
+    from .simulation.plan import simulate as simulate
+    from .simulation.runner import effort_needed as effort_needed
+    from .simulation.runner import simulation_study as simulation_study
 
 _MODULE_OF = {
     "DataError": "errors",
@@ -36,6 +48,8 @@ _MODULE_OF = {
     "FitWarning": "errors",
     "ModelError": "errors",
     "Study": "data.study",
+    "read_inp": "data.inp",
+    "read_table": "data.table",
     "Parameter": "design.parameter",
     "Fit": "inference.fit",
     "ZIPNE": "families.pne",
@@ -52,6 +66,16 @@ _MODULE_OF = {
     "FailedCapture": "families.failed_capture",
     "fit_set": "selection.run",
     "FitSet": "selection.fit_set",
+    "staged_search": "selection.search",
+    "Plan": "simulation.plan",
+    "simulate": "simulation.plan",
+    "simulation_study": "simulation.runner",
+    "effort_needed": "simulation.runner",
+    "LowerBounds": "simulation.encounters",
+    "load": "output.saved",
+    "example": "simulation.examples",
+    "nested_loop_plot": "output.planning_plots",
+    "plot_study": "output.diagnostic_plots",
 }
 __all__ = sorted(_MODULE_OF)
 
