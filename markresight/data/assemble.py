@@ -16,12 +16,12 @@ from ..errors import DataWarning
 from .columns import Column, Factor
 from .frames import MISSING, TOTALS, factor, typed
 from .study import BLANK, PRESENT, UNSEEN, Study
-from .text import refuse
+from .text import MAX_LISTED, refuse
 
 
 def join_groups(texts: list[str], order: Sequence[Any] = ()) -> Factor:
     """Group labels as a Factor. Letter case tells no groups apart, and whole numbers become integers."""
-    spelling: dict[str, Any] = dict.fromkeys(MISSING - {"na"}) | {str(level).casefold(): level for level in order}
+    spelling: dict[str, Any] = dict.fromkeys(MISSING) | {str(level).casefold(): level for level in order}
     whole = all(re.fullmatch("-?[0-9]{1,18}", text) for text in set(texts))
     return factor([spelling.setdefault(text.casefold(), int(text) if whole else text) for text in texts], list(order))
 
@@ -88,7 +88,7 @@ def finish(study: Study, intervals: Sequence[float] | None, infer_present: bool 
         cells[marked & (cells == UNSEEN) & all_here[study.group]] = PRESENT
     study = replace(study, cells=cells, survey_columns=surveys, notes=tuple(notes))
     validate(study)
-    for note in notes:
+    for note in notes[:MAX_LISTED]:
         warnings.warn(note, DataWarning, stacklevel=3)
     return study
 

@@ -15,6 +15,17 @@ CODES = {"+0": PRESENT, "-0": UNSEEN, "*0": AWAY, "..": BLANK, ".": BLANK}
 _CELL = CODES | {str(count): count for count in range(10)} | {f"{count:02}": count for count in range(100)}
 
 
+def restore_zeros(histories: list[str], n_occasions: int, notes: list[str]) -> list[str]:
+    """Put back the leading zeros that a spreadsheet took from yes/no histories of a known length."""
+    short = sum(len(history) < n_occasions for history in histories)
+    # Beyond 15 digits a spreadsheet also rounds, and what it rounded is gone.
+    pattern = re.compile(f"0|1[01]{{0,{min(n_occasions, 15) - 1}}}")
+    if not short or max(map(len, histories)) != n_occasions or not all(map(pattern.fullmatch, histories)):
+        return histories
+    notes.append(f"Leading zeros were restored to {short} histories, to make {n_occasions} occasions.")
+    return [history.zfill(n_occasions) for history in histories]
+
+
 def parse_histories(
     histories: Sequence[str], lines: Sequence[int], width: int | None, counted: bool, source: str, notes: list[str]
 ) -> np.ndarray:

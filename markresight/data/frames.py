@@ -14,10 +14,11 @@ import pandas as pd
 
 from ..errors import DataError
 from .columns import Column, Factor
-from .text import PathLike, read_text, refuse
+from .text import MAX_ROWS, PathLike, read_text, refuse
 
 Source = PathLike | pd.DataFrame
 MAX_UNPACKED = 10**9
+FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "<na>", "."}
 TOTALS = ("unmarked", "unidentified", "known_marks", "failed", "auxiliary", "superpopulation")
 NUMERIC = (*TOTALS, "freq", "marked", "occasion", "cap", "interval", "surveyed")
@@ -31,6 +32,8 @@ RESERVED = {name.replace("_", ""): name for name in (*NUMERIC, "ch", "id", "date
 def read_frames(source: Source, notes: list[str]) -> list[pd.DataFrame]:
     """Each table of the source as text, indexed by line, with reserved names in their usual spelling."""
     if isinstance(source, pd.DataFrame):
+        if len(source) > MAX_ROWS:
+            raise DataError(f"The DataFrame has more than the limit of {MAX_ROWS:,} rows. Merge equal histories.")
         rows = [list(source.columns), *source.astype(object).to_numpy().tolist()]
         frame = _frame(rows, "the DataFrame")
         for position, name in enumerate(source.columns):
@@ -38,13 +41,33 @@ def read_frames(source: Source, notes: list[str]) -> list[pd.DataFrame]:
                 frame.attrs[_name(_text(name))] = [_text(level) for level in source.dtypes.iloc[position].categories]
         return [frame]
     if Path(source).suffix.lower() in (".xlsx", ".xlsm"):
-        return [_frame(rows, str(source)) for rows in _sheets(source)]
+        sheets = [rows for rows in _sheets(source) if any(_is_header(list(map(_text, row))) for row in rows[:50])]
+        return [_frame(rows, str(source)) for rows in sheets]
     text = read_text(source, notes)
-    delimiter = max("\t;,", key=text.lstrip().partition("\n")[0].count) if re.search("[\t;,]", text) else ","
+    text = re.sub(r"\Asep=.\n", "\n", text)
+    delimiter = max(",;\t", key=lambda each: _header_score(text[:100_000], each))
     try:
         return [_frame(list(csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)), str(source))]
     except csv.Error as error:
         raise DataError(f"{source} is not a table: {error}. Check its quotation marks.") from None
+
+
+def first_frame(source: Source, notes: list[str]) -> pd.DataFrame:
+    """The one table of the source."""
+    frames = read_frames(source, notes)
+    if len(frames) != 1:
+        raise DataError(f"{source} has {len(frames)} sheets of data. Give a file with one.")
+    return frames[0]
+
+
+def _is_header(row: list[str]) -> bool:
+    return any(_name(text) in ("ch", "y1", "id", "occasion", "date") for text in row)
+
+
+def _header_score(text: str, delimiter: str) -> int:
+    """How many columns the header has when it is split at this delimiter."""
+    rows = ([_text(cell.strip(' "')) for cell in line.split(delimiter)] for line in text.split("\n")[:50])
+    return next((len(row) for row in rows if _is_header(row)), 0)
 
 
 def _sheets(path: PathLike) -> list[list[Any]]:
@@ -65,7 +88,8 @@ def _sheets(path: PathLike) -> list[list[Any]]:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return value.strip()
+        text = value.strip()
+        return text[1:] if text.startswith("'") and FORMULA_START.match(text) else text
     if pd.isna(value) is True:
         return ""
     return str(int(value)) if isinstance(value, bool | float) and float(value).is_integer() else str(value)
@@ -73,11 +97,15 @@ def _text(value: Any) -> str:
 
 def _name(header: str) -> str:
     key = re.sub(r"[\s_.]", "", header.lower())
-    return key if re.fullmatch("y[0-9]{1,4}", key) else RESERVED.get(key, header)
+    if re.fullmatch("y[0-9]{1,4}", key):
+        return f"y{int(key[1:])}"
+    return "count" if key == "count" else RESERVED.get(key, header)
 
 
 def _frame(rows: list[Any], source: str) -> pd.DataFrame:
     filled = {line: texts for line, row in enumerate(rows, 1) if any(texts := [_text(value) for value in row])}
+    header = next((line for line, row in filled.items() if _is_header(row)), 0)
+    filled = {line: row for line, row in filled.items() if line >= header}  # a title may stand above the header
     if len(filled) < 2:
         raise DataError(f"{source} has no data. Give a header and at least one row.")
     names = [_name(header) for header in filled.pop(min(filled))]
@@ -102,20 +130,44 @@ def _natural(label: Any) -> tuple[list[Any], str]:
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], str(label)
 
 
+def _decimal_points(texts: pd.Series) -> pd.Series:
+    """Decimal commas become points, unless every one of them could also separate thousands."""
+    commas = texts.str.fullmatch(r"[-+]?[0-9]*,[0-9]+")
+    if (commas & ~texts.str.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")).any():
+        return texts.where(~commas, texts.str.replace(",", "."))
+    return texts
+
+
+def _dates(texts: pd.Series, source: str) -> np.ndarray:
+    """The dates in the one format that fits most of them; NaT for the rest."""
+    plain = texts.str.replace(r"(?<=[0-9])T(?=[0-9])|(?<!:[0-9]{2})[-/., ]+", " ", regex=True)
+    readings = [
+        pd.to_datetime(plain, format=day + time, errors="coerce").to_numpy("datetime64[s]")
+        for day in ("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+        for time in ("", " %H:%M", " %H:%M:%S")
+    ]
+    best = min(readings, key=lambda dates: np.isnat(dates).sum())
+    for other in readings:
+        if not np.isnat(other).all() and (np.isnat(other) == np.isnat(best)).all():
+            for line, text in texts[(other != best) & ~np.isnat(best)].items():
+                raise DataError(f"{source} line {line}: {text!r} may be day or month first. Write dates as 2024-03-31.")
+    return best
+
+
 def typed(frame: pd.DataFrame, name: str, source: str, problems: list[str]) -> Column:
     """The column as numbers, dates or labels."""
     texts = frame[name]
     given = ~texts.str.lower().isin(MISSING).to_numpy(bool)
     if name == "date":
-        dates = pd.to_datetime(texts.where(given).str[:19], format="ISO8601", errors="coerce")
-        values, expected = dates.to_numpy("datetime64[s]"), "a date such as 2024-03-31"
+        values, expected = _dates(texts.where(given), source), "a date such as 2024-03-31"
         bad = given & np.isnat(values)
     else:
+        labels, texts = texts, _decimal_points(texts)
         numbers = pd.to_numeric(texts.where(given), errors="coerce").to_numpy(float)
         bad, expected = given & ~np.isfinite(numbers), "a number with a decimal point, or NA"
         wordy = bad.sum() > given.sum() / 2 and not texts[bad].str.fullmatch(r"-?[\d.]+,\d+").all()
-        if name == "id" or (name not in NUMERIC and (wordy or name in frame.attrs)):
-            return factor([text if ok else None for text, ok in zip(texts, given, strict=True)], frame.attrs.get(name))
+        if name == "id" or (name not in (*NUMERIC, "count") and (wordy or name in frame.attrs)):
+            return factor([text if ok else None for text, ok in zip(labels, given, strict=True)], frame.attrs.get(name))
         values = np.full(len(texts), np.nan)
         values[given & ~bad] = [float(text) for text in texts[given & ~bad]]
     problems += [f"{source} line {at}, column {name!r}: {text!r} is not {expected}." for at, text in texts[bad].items()]

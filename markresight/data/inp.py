@@ -13,7 +13,7 @@ import numpy as np
 from .assemble import finish, survey_table
 from .cells import parse_histories
 from .columns import Column, Factor
-from .frames import RESERVED, Source, factor, read_frames
+from .frames import RESERVED, Source, factor, first_frame
 from .study import Study
 from .text import PathLike, read_text, refuse
 
@@ -38,9 +38,10 @@ def read_inp(
     source, text = str(path), read_text(path, notes)
     histories, lines, values, ids, blocks = _records(text, source, notes)
     groups, names = _columns(values, groups, covariates, source, notes)
-    frame = None if surveys is None else read_frames(surveys, notes)[0]
+    frame = None if surveys is None else first_frame(surveys, notes)
     counted = any(name == "known_marks" for name, _ in blocks) or (frame is not None and "known_marks" in frame)
     counted |= intervals is not None and 2 * (len(intervals) + 1) == len(histories[0])
+    counted |= any(len(block) * 2 == len(histories[0]) for (name, _), block in blocks.items() if name != "unmarked")
     cells = parse_histories(histories, lines, cell_width, counted, source, notes)
     n_groups = values.shape[1] - len(names)
     row, group = np.nonzero(values[:, :n_groups])
@@ -138,6 +139,9 @@ def _columns(
         n_groups = max(int(np.cumprod((values == np.round(values)).all(axis=0)).sum()), 1)
     if covariates is None and not groups:
         names = [f"covariate_{chr(ord('a') + at % 26) * (at // 26 + 1)}" for at in range(total - n_groups)]
+    given = ["freq", "id", "occasion", *(groups or ()), *names]
+    if len(set(given)) < len(given):
+        refuse(source, ["give groups and covariates different names, other than 'freq', 'id' and 'occasion'."])
     if n_groups + len(names) != total:
         refuse(source, [f"{total} numbers follow a history, not {n_groups + len(names)}. Check groups and covariates."])
     if not groups and (n_groups > 1 or (names and covariates is None)):

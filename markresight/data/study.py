@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,57 @@ class Study:
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers get the data without what was derived from them.
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    def __repr__(self) -> str:
+        return f"<Study: {self.n_animals:,} marked animals, {self.n_occasions} occasions>"
+
+    def _repr_html_(self) -> str:
+        from .describe import summarise
+
+        return summarise(self)._repr_html_()
+
+    def summary(self) -> str:
+        """The animals, groups and occasions, and what was assumed in reading them."""
+        from .describe import summarise
+
+        return summarise(self)
+
+    def to_binary(self) -> Study:
+        """The study with each count reduced to seen (1) or not seen (0)."""
+        from .reduce import to_binary
+
+        return to_binary(self)
+
+    def pool(
+        self, by: int | Sequence[Any], intervals: Sequence[float] | None = None, summed: Sequence[str] = ()
+    ) -> Study:
+        """Merge occasions, `by` at a time (inside each session, if there are sessions) or by a label for each.
+
+        Counts, totals and the survey columns in `summed` are added up. An interval runs from the start of one
+        pooled occasion to the start of the next, unless `intervals` gives them.
+        """
+        from .reduce import pool
+
+        return pool(self, by, intervals, summed)
+
+    def to_csv(self, path: str | Path, surveys: str | Path | None = None) -> Path:
+        """Write the animals to `path` and the surveys beside it, or to `surveys`. Returns the surveys' path."""
+        from .writing import write_csv
+
+        return write_csv(self, path, surveys)
+
+    def to_inp(self, path: str | Path) -> dict[str, Any]:
+        """Write a MARK encounter file. Returns the options with which `read_inp` reads it back."""
+        from .writing import write_inp
+
+        return write_inp(self, path)
+
+    @property
+    def histories(self) -> pd.DataFrame:
+        """The animals' table with the cells as text, in columns y1, y2, ..."""
+        from .writing import histories
+
+        return histories(self)
 
     @property
     def n_occasions(self) -> int:

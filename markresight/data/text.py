@@ -10,6 +10,7 @@ from ..errors import DataError
 
 PathLike = str | os.PathLike[str]
 MAX_LISTED = 20
+MAX_ROWS = 5_000_000
 
 
 def read_text(path: PathLike, notes: list[str] | None = None) -> str:
@@ -18,6 +19,8 @@ def read_text(path: PathLike, notes: list[str] | None = None) -> str:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS + 1:
+        raise DataError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Merge equal histories.")
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
