@@ -8,10 +8,6 @@ __version__ = "0.1.0"
 # Editors and type checkers read these imports. At run time each name loads on first use, so that
 # `import markresight` and `markresight --help` import nothing heavy.
 if TYPE_CHECKING:
-    from .output.diagnostic_plots import plot_study as plot_study
-    from .output.planning_plots import nested_loop_plot as nested_loop_plot
-    from .simulation.examples import example as example
-    from .output.saved import load as load
     from .data.inp import read_inp as read_inp
     from .data.study import Study as Study
     from .data.table import read_table as read_table
@@ -26,6 +22,7 @@ if TYPE_CHECKING:
     from .families.count_cmr import ZIP as ZIP
     from .families.count_cmr import CountCMR as CountCMR
     from .families.failed_capture import FailedCapture as FailedCapture
+    from .families.jobs import read_job as read_job
     from .families.logit_normal import IELogitNormalMR as IELogitNormalMR
     from .families.logit_normal import LogitNormalMR as LogitNormalMR
     from .families.pne import ZIPNE as ZIPNE
@@ -33,10 +30,14 @@ if TYPE_CHECKING:
     from .families.poisson_mr import PoissonMR as PoissonMR
     from .families.robust_design import RobustDesign as RobustDesign
     from .inference.fit import Fit as Fit
+    from .output.diagnostic_plots import plot_study as plot_study
+    from .output.planning_plots import nested_loop_plot as nested_loop_plot
+    from .output.saved import load as load
     from .selection.fit_set import FitSet as FitSet
     from .selection.run import fit_set as fit_set
     from .selection.search import staged_search as staged_search
     from .simulation.encounters import LowerBounds as LowerBounds
+    from .simulation.examples import example as example
     from .simulation.plan import Plan as Plan
     from .simulation.plan import simulate as simulate
     from .simulation.runner import effort_needed as effort_needed
@@ -76,6 +77,7 @@ _MODULE_OF = {
     "example": "simulation.examples",
     "nested_loop_plot": "output.planning_plots",
     "plot_study": "output.diagnostic_plots",
+    "read_job": "families.jobs",
 }
 __all__ = sorted(_MODULE_OF)
 

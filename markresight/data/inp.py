@@ -2,148 +2,286 @@
 
 from __future__ import annotations
 
+import json
 import math
-import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .assemble import finish, survey_table
-from .cells import parse_histories
+from ..errors import DataError
+from .assembly import (
+    Animals,
+    Conventions,
+    check_intervals,
+    finish,
+    join,
+    read_surveys,
+    surveyed_occasions,
+    with_survey_values,
+)
 from .columns import Column, Factor
-from .frames import RESERVED, Source, factor, first_frame
+from .findings import LARGEST_COUNT, Findings, listed, quoted
+from .histories import parse_histories
+from .inp_text import BLOCKS, InpText, Record, parse_inp
+from .sheets import Sheet, column_name, read_sheets
 from .study import Study
-from .text import PathLike, read_text, refuse
+from .text import as_path, read_text
 
-_BLOCK = re.compile(r"^[ \t]*([a-z][a-z \t]{0,40}?)group\s*=\s*([0-9]{1,6})\s*;([^;]*);?", re.I | re.M)
-Blocks = dict[tuple[str, int], list[float]]
+OUR_COMMENT = " markresight "  # opens the comment in which `to_inp` keeps what the format has no place for
 
 
 def read_inp(
-    path: PathLike,
+    path: str | Path,
     groups: Mapping[str, Sequence[Any]] | None = None,
     covariates: Sequence[str] | None = None,
     intervals: Sequence[float] | None = None,
-    surveys: Source | None = None,
+    surveys: str | Path | pd.DataFrame | None = None,
+    *,
     cell_width: int | None = None,
+    time_unit: str = "days",
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Study:
-    """Read a MARK encounter file.
+    """Read an encounter file of Program MARK.
 
-    `groups` names the frequency columns; several keys cross, the first varying fastest. `covariates` names the
-    columns after them. `cell_width` is the characters for each occasion, 1 or 2, where the file does not show it.
+    With neither `groups` nor `covariates`, columns of whole numbers are groups, and a `DataWarning` says so.
+
+    Args:
+        path: The `.inp` file.
+        groups: Names for the frequency columns, such as `{"sex": ["F", "M"]}`. Several keys cross, the first fastest.
+        covariates: Names for the columns after them.
+        intervals: The time from each occasion to the next; 0 joins surveys into a session.
+        surveys: A table of the surveys, as `read_table` takes it.
+        cell_width: 1 or 2 characters for an occasion, where the file does not show it.
+        time_unit: The unit of intervals that come from dates: days, weeks, months or years.
+        dayfirst: Whether 01/02/2024 is in February, where the dates do not show it.
+        decimal: The decimal mark, where the numbers do not show it.
+        encoding: The files' encoding, if it is neither Unicode nor Windows-1252.
     """
-    notes: list[str] = []
-    source, text = str(path), read_text(path, notes)
-    histories, lines, values, ids, blocks = _records(text, source, notes)
-    groups, names = _columns(values, groups, covariates, source, notes)
-    frame = None if surveys is None else first_frame(surveys, notes)
-    counted = any(name == "known_marks" for name, _ in blocks) or (frame is not None and "known_marks" in frame)
-    counted |= intervals is not None and 2 * (len(intervals) + 1) == len(histories[0])
-    counted |= any(len(block) * 2 == len(histories[0]) for (name, _), block in blocks.items() if name != "unmarked")
-    cells = parse_histories(histories, lines, cell_width, counted, source, notes)
-    n_groups = values.shape[1] - len(names)
-    row, group = np.nonzero(values[:, :n_groups])
-    if not len(row):
-        refuse(source, ["every frequency is 0, so there are no animals."])
-    codes = np.array(list(product(*(range(len(levels)) for levels in reversed(list(groups.values()))))))[:, ::-1]
-    animals: dict[str, Column] = {"freq": values[row, group]}
-    if all(ids):
-        animals["id"] = factor(ids)[row]
-    animals |= {name: Factor(codes[group, at], tuple(levels)) for at, (name, levels) in enumerate(groups.items())}
-    animals |= {name: values[row, n_groups + at] for at, name in enumerate(names)}
-    table = survey_table(animals, list(groups), frame, cells.shape[1], source)
-    occasion, column = np.asarray(table["occasion"]), np.zeros(len(table["occasion"]), dtype=int)
-    for name, levels in reversed(list(groups.items())):
-        labels = table[name]
-        assert isinstance(labels, Factor)
-        column = column * len(levels) + labels.codes
-    lengths = np.ones(cells.shape[1] - 1) if intervals is None else np.asarray(intervals, float)
-    starts = np.flatnonzero(np.append(1, lengths) > 0)
-    problems = [f"{name} is in both the file and the surveys. Keep one." for name, _ in blocks if name in table]
-    for (name, number), block in blocks.items():
-        by_session = name == "unmarked" and len(block) == len(starts)
-        if not 1 <= number <= n_groups or not (by_session or len(block) == cells.shape[1]):
-            problems.append(
-                f"the block of {name} for group {number} has {len(block)} values, but there are {n_groups} groups and "
-                f"{cells.shape[1]} occasions. Correct it, or give `intervals` if it has a value for each session."
+    findings, path = Findings(), as_path(path)
+    parsed = parse_inp(read_text(path, findings, encoding), path.name, findings)
+    own = _own_options(parsed) if groups is None and covariates is None else {}
+    if surveys is None and own.get("surveys"):
+        surveys = path.with_name(Path(str(own["surveys"])).name)
+    sheet = None if surveys is None else read_sheets(surveys, "surveys", findings, encoding)
+    study = study_from_inp(
+        parsed,
+        path.name,
+        findings,
+        groups=own.get("groups", groups),
+        covariates=own.get("covariates", covariates),
+        intervals=own.get("intervals") if intervals is None else intervals,
+        sheet=sheet and next((each for each in sheet if "occasion" in each.columns), sheet[0]),  # type: ignore[arg-type]
+        cell_width=cell_width or own.get("cell_width"),
+        conventions=Conventions(decimal, dayfirst, False, time_unit),
+        coded=own.get("levels", {}),
+    )
+    findings.warn()
+    return study
+
+
+def _own_options(parsed: InpText) -> dict[str, Any]:
+    try:
+        own = (
+            json.loads(parsed.comments[0].removeprefix(OUR_COMMENT))
+            if parsed.comments[0].startswith(OUR_COMMENT)
+            else {}
+        )
+        return own if all(isinstance(levels, list) for levels in own.get("levels", {}).values()) else {}
+    except (IndexError, ValueError, AttributeError, RecursionError):
+        return {}
+
+
+def study_from_inp(
+    parsed: InpText,
+    name: str,
+    findings: Findings,
+    *,
+    groups: Any,
+    covariates: Any,
+    intervals: Any,
+    cell_width: int | None,
+    sheet: Sheet | None = None,
+    conventions: Conventions = Conventions(),  # noqa: B008
+    coded: Mapping[str, Sequence[Any]] | None = None,
+) -> Study:
+    """The study of an encounter file, or of a job's histories. `coded` covariates are numbers that stand for labels."""
+    if cell_width not in (None, 1, 2):
+        raise DataError(f"cell_width={cell_width!r} must be 1 or 2.")
+    intervals = check_intervals(intervals)
+    records, numbers = _numbers(parsed.records, name, findings)
+    groups, covariates = _layout(numbers, groups, covariates, f"{name}, line {records[0].line}", findings)
+    surveys = sheet and read_surveys(sheet, list(groups), conventions, findings)
+    lengths = Counter(len(block.words) for block in parsed.blocks.values())
+    length = Counter(len(record.words[0]) for record in records).most_common(1)[0][0]
+    by_blocks = next((each for each in sorted(lengths, reverse=True) if length in (each, 2 * each)), None)
+    if any(key == "known_marks" for key, _ in parsed.blocks):
+        cell_width = cell_width or 2
+    occasions = by_blocks or surveyed_occasions(surveys or None, intervals)
+    cells = parse_histories(
+        [each.words[0] for each in records],
+        lambda row: f"{name}, line {records[row].line}",
+        findings,
+        occasions,
+        cell_width,
+        True,
+    )
+
+    n_groups = numbers.shape[1] - len(covariates)
+    rows, group = np.nonzero(numbers[:, :n_groups])
+    if len(rows) == 0:
+        raise findings.stop(f"{name} has no animals: every frequency is 0. Check the columns after the histories.")
+    columns: dict[str, Column] = {}
+    if any(record.label for record in records):
+        codes, ids = pd.factorize(np.array([records[row].label or None for row in rows], dtype=object))
+        columns["id"] = Factor(codes, tuple(ids))
+    columns["freq"] = numbers[rows, group]
+    for covariate, values in zip(covariates, numbers[rows, n_groups:].T, strict=True):
+        levels = tuple((coded or {}).get(covariate, ()))
+        is_coded = levels and np.isin(values, np.arange(-1, len(levels))).all()
+        columns[covariate] = Factor(values.astype(int), levels) if is_coded else values.copy()
+    sizes = [len(levels) for levels in groups.values()]
+    positions = np.unravel_index(group, sizes or [1], order="F")
+    grouping = {key: Factor(at, tuple(map(str, groups[key]))) for key, at in zip(groups, positions, strict=False)}
+    animals = Animals(
+        cells[rows], columns, lambda row: f"{name}, line {records[rows[row]].line}", grouping, groups, False
+    )
+    study = join(animals, surveys or None, conventions, name, findings)
+    if intervals is not None and len(intervals) == study.n_occasions - 1:
+        study = (
+            with_survey_values(study, {"interval": np.broadcast_to([*intervals, np.nan], study.survey_row.shape)})
+            if "interval" not in study.survey_columns
+            else study
+        )
+    return finish(_with_blocks(study, parsed, sizes, name, findings), animals, intervals, conventions, findings)
+
+
+def _numbers(records: list[Record], name: str, findings: Findings) -> tuple[list[Record], np.ndarray]:
+    """The regular records, and the numbers after their histories."""
+    if not records:
+        raise findings.stop(
+            f"{name} holds no encounter histories. A record is a history, its frequencies and a semicolon."
+        )
+    width = Counter(len(record.words) for record in records).most_common(1)[0][0]
+    if width == 1:
+        hint = " For a table with a header, use read_table." if "," in records[0].words[0] else ""
+        raise findings.stop(
+            f"{name}, line {records[0].line}: the history has no frequency after it. Add one, such as 1.{hint}"
+        )
+    kept, numbers = [], []
+    for record in records:
+        if len(record.words) != width:
+            findings.problem(
+                f"{name}, line {record.line}: {quoted(' '.join(record.words))} has {len(record.words) - 1} values after the "
+                f"history, and the other records have {width - 1}. Look for a lost value or semicolon, or a space in the history."
             )
-            continue
-        totals = np.asarray(table.setdefault(name, np.full(len(occasion), np.nan)))
-        for at, value in zip(starts if by_session else range(len(block)), block, strict=True):
-            totals[(column == number - 1) & (occasion == at + 1)] = value
-    refuse(source, problems)
-    return finish(Study(cells[row], animals, table, tuple(groups), tuple(notes), source), intervals)
+        elif (row := _floats(record, 1, name, findings)) is not None:
+            kept.append(record)
+            numbers.append(row)
+    if not kept:
+        findings.check()
+    return kept, np.array(numbers)
 
 
-def _numbers(tokens: list[str], place: str, problems: list[str]) -> list[float]:
+def _floats(record: Record, first: int, name: str, findings: Findings) -> list[float] | None:
     numbers = []
-    for token in tokens:
+    for word in record.words[first:]:
         try:
-            numbers.append(math.nan if token.lower() in (".", "na") else float(token))
+            numbers.append(math.nan if word.upper() in ("NA", ".") else float(word.replace(",", ".").replace("_", "x")))
         except ValueError:
-            problems.append(f"{place}: {token[:40]!r} is not a number. Correct it, or put it inside /* */.")
+            findings.problem(
+                f"{name}, line {record.line}: {quoted(word)} is not a number. Correct it, or put it in a /* comment */."
+            )
+            return None
     return numbers
 
 
-def _records(text: str, source: str, notes: list[str]) -> tuple[list[str], list[int], np.ndarray, list[str], Blocks]:
-    """The histories with their lines, numbers and ids, and the blocks of totals."""
-    problems: list[str] = []
-    blocks: Blocks = {}
-    leading = [re.match(r"\s*/\*(.*?)\*/", line) for line in text.split("\n")]
-    if text.rfind("/*") > text.rfind("*/"):
-        refuse(source, ["the last comment is never closed. End it with */."])
-    text = re.sub(r"/\*.*?\*/", lambda found: " " + "\n" * found[0].count("\n"), text, flags=re.S)
-    if kind := re.search(r"nest\s+survival|recovery\s+matrix|known\s+fate", text, re.I):
-        refuse(source, [f"these are {kind[0].lower()} data, which are not supported. Use Program MARK."])
-
-    def take_block(found: re.Match[str]) -> str:
-        key = RESERVED.get(re.sub(r"\s", "", found[1].lower()), ""), int(found[2])
-        if key[0] not in ("unmarked", "unidentified", "known_marks", "superpopulation") or key in blocks:
-            problems.append(
-                f"the block {found[1].strip()!r} of group {key[1]} is unknown or repeated. Correct its name."
+def _layout(
+    numbers: np.ndarray, groups: Any, covariates: Any, place: str, findings: Findings
+) -> tuple[dict[str, list[Any]], list[str]]:
+    """The groups and covariates that name the columns of numbers."""
+    width = numbers.shape[1]
+    covariates = [covariates] if isinstance(covariates, str) else covariates
+    if not isinstance(covariates, list | tuple | None) or not all(isinstance(each, str) for each in covariates or ()):
+        raise DataError(f"covariates={covariates!r} must be a list of names, such as ['mass'].")
+    if groups is not None:
+        listing = isinstance(groups, Mapping) and all(
+            isinstance(k, str) and isinstance(v, list | tuple | range) and v for k, v in groups.items()
+        )
+        if not listing or any(
+            len({str(label).strip().casefold() for label in each}) < len(each) for each in groups.values()
+        ):
+            raise DataError(
+                f"groups={groups!r} must give each name its different labels, such as {{'sex': ['F', 'M']}}."
             )
-        blocks[key] = _numbers(found[3].split(), f"block {found[1].strip()!r}", problems)
-        return "\n" * found[0].count("\n")
+    assumed = groups is None and covariates is None
+    if assumed:
+        whole = np.append((numbers == np.round(numbers)).all(axis=0), False)
+        covariates = [
+            f"covariate_{chr(97 + each % 26) * (1 + each // 26)}" for each in range(width - max(int(whole.argmin()), 1))
+        ]
+    names = [column_name(each) for each in covariates or ()]
+    if groups is None:
+        groups = {"group": list(range(1, width - len(names) + 1))} if width - len(names) > 1 else {}
+        if groups or (assumed and names):
+            also = f" and {len(names)} as covariates ({listed(names)})" if assumed and names else ""
+            findings.doubt(
+                f"Of the columns after the histories, {width - len(names)} were assumed to be frequencies of groups{also}. "
+                "Name them with groups= and covariates=."
+            )
+    n_groups = math.prod(len(levels) for levels in groups.values())
+    if n_groups + len(names) != width:
+        raise findings.stop(
+            f"{place}: the records have {width} numbers after the history, but groups= and covariates= name "
+            f"{n_groups + len(names)} ({n_groups} frequencies and {len(names)} covariates). Name every column."
+        )
+    if len({*names, *groups, "freq", "id", "occasion"}) != len(names) + len(groups) + 3:
+        raise DataError("A name in groups= or covariates= is used twice, or is freq, id or occasion. Rename it.")
+    if not (np.abs(numbers[:, :n_groups]) <= LARGEST_COUNT).all():
+        raise findings.stop(
+            f"{place} or later: a frequency is missing or above the limit of {LARGEST_COUNT:,}. Correct it."
+        )
+    return {key: list(levels) for key, levels in groups.items()}, names
 
-    histories, lines, rows, ids = [], [], [], []
-    for line, content in enumerate(_BLOCK.sub(take_block, text).split("\n"), 1):
-        for tokens in filter(None, (record.split() for record in content.split(";"))):
-            histories.append(tokens[0])
-            lines.append(line)
-            rows.append(_numbers(tokens[1:], f"line {line}", problems))
-            ids.append(found[1].strip() if (found := leading[line - 1]) else "")
-            if len(tokens) == 1 or len(rows[-1]) != len(rows[0]):
-                problems.append(f"line {line}: give the history and then the same number of values as on other lines.")
-            if ";" not in content:
-                notes.append(f"Line {line} has no semicolon, and was read as one record.")
-    refuse(source, problems if histories else ["there are no histories. Give lines such as '0110 1;'."])
-    return histories, lines, np.array(rows), ids, blocks
 
-
-def _columns(
-    values: np.ndarray,
-    groups: Mapping[str, Sequence[Any]] | None,
-    covariates: Sequence[str] | None,
-    source: str,
-    notes: list[str],
-) -> tuple[Mapping[str, Sequence[Any]], list[str]]:
-    """The groups and the covariates' names, with what was not given assumed."""
-    total, names = values.shape[1], [covariates] if isinstance(covariates, str) else list(covariates or ())
-    if groups:
-        n_groups = math.prod(len(levels) for levels in groups.values())
-    elif covariates is not None:
-        n_groups = max(total - len(names), 1)
-    else:
-        n_groups = max(int(np.cumprod((values == np.round(values)).all(axis=0)).sum()), 1)
-    if covariates is None and not groups:
-        names = [f"covariate_{chr(ord('a') + at % 26) * (at // 26 + 1)}" for at in range(total - n_groups)]
-    given = ["freq", "id", "occasion", *(groups or ()), *names]
-    if len(set(given)) < len(given):
-        refuse(source, ["give groups and covariates different names, other than 'freq', 'id' and 'occasion'."])
-    if n_groups + len(names) != total:
-        refuse(source, [f"{total} numbers follow a history, not {n_groups + len(names)}. Check groups and covariates."])
-    if not groups and (n_groups > 1 or (names and covariates is None)):
-        notes.append(f"Assumed {n_groups} groups and {len(names)} covariates. Name them with groups= and covariates=.")
-    return groups or ({"group": range(1, n_groups + 1)} if n_groups > 1 else {}), names
+def _with_blocks(study: Study, parsed: InpText, sizes: list[int], name: str, findings: Findings) -> Study:
+    """The study with the blocks' totals in its surveys."""
+    codes = [column.codes for column in study.groups.values()]  # type: ignore[union-attr]
+    number = np.ravel_multi_index(codes, sizes, order="F") + 1 if sizes else np.ones(1, dtype=int)
+    opens, totals = np.flatnonzero(np.diff(study.session, prepend=-1)), {}
+    for (key, group), block in parsed.blocks.items():
+        place, values = f"{name}, line {block.line}", _floats(block, 0, name, findings)
+        grid = totals.setdefault(key, np.full(study.survey_row.shape, np.nan))
+        if values is None:
+            continue
+        by_session = key == "unmarked" and len(values) == len(opens)
+        if not 1 <= group <= math.prod(sizes):
+            findings.problem(
+                f"{place}: there is no group {group}, for the file has {math.prod(sizes)}. Correct the block's heading."
+            )
+        elif len(values) != study.n_occasions and not by_session:
+            hint = " If it has one for each session, give intervals= with 0 inside the sessions." * (key == "unmarked")
+            findings.problem(
+                f"{place}: the block {block.label!r} has {len(values)} values for {study.n_occasions} occasions. Give one for each.{hint}"
+            )
+        elif any(value < 0 or value > LARGEST_COUNT for value in values):
+            findings.problem(
+                f"{place}: the block {block.label!r} has a value that is negative or above the limit of {LARGEST_COUNT:,}. Correct it."
+            )
+        elif group not in number:
+            findings.doubt(f"{place}: group {group} has no marked animals, so its block was not used.")
+        else:
+            grid[np.flatnonzero(number == group)[0], opens if by_session else slice(None)] = values
+    for title, key in ((title, key) for title, key in BLOCKS.items() if key in totals):
+        for group in (group for group in number if (key, group) not in parsed.blocks):
+            findings.problem(f"{name} has no block '{title} Group={group};', though other groups have one. Add it.")
+        if (np.abs(study.survey_values(key) - totals[key]) > 0).any() or (totals[key][study.survey_row < 0] > 0).any():
+            findings.problem(
+                f"{name}: the block {title!r} disagrees with the surveys table, or counts on an occasion that it lacks. Correct one."
+            )
+    return with_survey_values(study, totals)

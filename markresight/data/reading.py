@@ -1,27 +1,47 @@
-"""The reader that a file's name calls for."""
+"""Choosing the reader for a file, and checking one."""
 
+from __future__ import annotations
+
+import inspect
+import warnings
 from collections.abc import Callable
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from ..errors import DataError, suggest
-from .frames import Source
+from ..errors import DataError, DataWarning, suggest
+from .description import oddities
 from .inp import read_inp
 from .study import Study
 from .table import read_table
 
 
-def reader_for(path: Source) -> Callable[..., Study]:
-    """`read_inp` for a file that ends in .inp, and `read_table` for anything else."""
-    return read_inp if isinstance(path, str | Path) and Path(path).suffix.lower() == ".inp" else read_table
+def reader_for(path: str | Path) -> Callable[..., Study]:
+    """`read_inp` for an .inp file, else `read_table`."""
+    return read_inp if Path(path).suffix.lower() == ".inp" else read_table
 
 
-def read_any(path: Source, **options: Any) -> Study:
-    """Read the file with its reader, which must know every option."""
+def read_any(path: Path, options: dict[str, Any]) -> Study:
+    """The study of a file of either kind."""
     reader = reader_for(path)
-    known = list(signature(reader).parameters)[1:]
-    for name in options:
-        if name not in known:
-            raise DataError(f"{reader.__name__} has no option {name!r}. {suggest(name, known)}")
+    valid = list(inspect.signature(reader).parameters)[1:]
+    for name in options.keys() - set(valid):
+        raise DataError(
+            f"{path.name} is read by {reader.__name__}, which has no option {name!r}. {suggest(name, valid)}"
+        )
     return reader(path, **options)
+
+
+def check(path: Path, options: dict[str, Any]) -> tuple[bool, str]:
+    """Whether a file can be used, and what was read, what was assumed and what looks wrong."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # the summary lists them
+            study = read_any(path, options)
+    except DataError as error:
+        return False, f"{path.name} cannot be used. {error}"
+    odd = (
+        "\n".join(["Worth a look", *(f"- {each}" for each in oddities(study))])
+        if oddities(study)
+        else "Nothing looks wrong."
+    )
+    return True, f"{study.summary()}\n\n{odd}"

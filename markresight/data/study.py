@@ -6,19 +6,27 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .columns import Column, Factor, Table, distinct, encode, to_frame
+from ..text import Summary
+from .columns import Factor, Table, distinct, encode, to_frame
 
 # A cell above 0 is a count of sightings, or 1 for a capture.
 UNSEEN = 0  # `-0` or `0`: not encountered
 BLANK = -1  # `..` or `.`: not marked yet, removed, or not surveyed
 PRESENT = -2  # `+0`: known to be here, not seen
 AWAY = -3  # `*0`: known to be alive and away
+
+
+def _module(name: str) -> Any:
+    """A module that builds on the Study, loaded when a method first hands work to it."""
+    return import_module(f"{__package__}.{name}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,63 +49,15 @@ class Study:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int32))
+        for name in ("animal_columns", "survey_columns", "truth"):
+            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
         for column in (self.cells, *self.animal_columns.values(), *self.survey_columns.values()):
             (column.codes if isinstance(column, Factor) else column).flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers get the data without what was derived from them.
-        return type(self), tuple(getattr(self, each.name) for each in fields(self))
-
-    def __repr__(self) -> str:
-        return f"<Study: {self.n_animals:,} marked animals, {self.n_occasions} occasions>"
-
-    def _repr_html_(self) -> str:
-        from .describe import summarise
-
-        return summarise(self)._repr_html_()
-
-    def summary(self) -> str:
-        """The animals, groups and occasions, and what was assumed in reading them."""
-        from .describe import summarise
-
-        return summarise(self)
-
-    def to_binary(self) -> Study:
-        """The study with each count reduced to seen (1) or not seen (0)."""
-        from .reduce import to_binary
-
-        return to_binary(self)
-
-    def pool(
-        self, by: int | Sequence[Any], intervals: Sequence[float] | None = None, summed: Sequence[str] = ()
-    ) -> Study:
-        """Merge occasions, `by` at a time (inside each session, if there are sessions) or by a label for each.
-
-        Counts, totals and the survey columns in `summed` are added up. An interval runs from the start of one
-        pooled occasion to the start of the next, unless `intervals` gives them.
-        """
-        from .reduce import pool
-
-        return pool(self, by, intervals, summed)
-
-    def to_csv(self, path: str | Path, surveys: str | Path | None = None) -> Path:
-        """Write the animals to `path` and the surveys beside it, or to `surveys`. Returns the surveys' path."""
-        from .writing import write_csv
-
-        return write_csv(self, path, surveys)
-
-    def to_inp(self, path: str | Path) -> dict[str, Any]:
-        """Write a MARK encounter file. Returns the options with which `read_inp` reads it back."""
-        from .writing import write_inp
-
-        return write_inp(self, path)
-
-    @property
-    def histories(self) -> pd.DataFrame:
-        """The animals' table with the cells as text, in columns y1, y2, ..."""
-        from .writing import histories
-
-        return histories(self)
+        values = (getattr(self, each.name) for each in fields(self))
+        return type(self), tuple(dict(value) if isinstance(value, Mapping) else value for value in values)
 
     @property
     def n_occasions(self) -> int:
@@ -121,12 +81,69 @@ class Study:
         return to_frame(self.survey_columns)
 
     @property
+    def histories(self) -> pd.DataFrame:
+        """The counts, with a row for each row of `animals` and columns `y1`, `y2`, ...; missing where a cell is blank."""
+        frame = pd.DataFrame(
+            np.maximum(self.cells, 0), columns=[f"y{at + 1}" for at in range(self.n_occasions)], dtype="Int64"
+        )
+        return frame.mask(self.cells == BLANK)
+
+    def summary(self) -> Summary:
+        """What the study holds, and what its reader assumed or repaired."""
+        return _module("description").describe(self)
+
+    def to_binary(self) -> Study:
+        """The study with each count reduced to seen or not seen, for `CJS`, `Closed` or `RobustDesign`."""
+        return _module("reshaping").to_binary(self)
+
+    def pool(self, by: int | str | Sequence[Any], *, summed: Sequence[str] = ()) -> Study:
+        """The study with runs of occasions added together, such as days into weeks or seasons.
+
+        Counts and totals are summed, and an interval runs from the start of one run to that of the next.
+
+        Args:
+            by: The length of a run, `"session"`, a column of the surveys, or a label for each occasion.
+            summed: Covariates of the surveys to add up, such as effort. Other numbers are averaged, and labels are
+                those of a run's first occasion.
+        """
+        return _module("reshaping").pool(self, by, [summed] if isinstance(summed, str) else summed)
+
+    def to_csv(self, path: str | Path, surveys: str | Path | None = None) -> None:
+        """Write the animals, and the surveys to `surveys` or else beside them as `NAME_surveys.csv`."""
+        _module("writing").write_csv(self, Path(path), None if surveys is None else Path(surveys))
+
+    def to_inp(self, path: str | Path) -> None:
+        """Write an encounter file for MARK. Surveys that it cannot hold go beside it as `NAME_surveys.csv`."""
+        _module("writing").write_inp(self, Path(path))
+
+    def __repr__(self) -> str:
+        return f"<Study of {self.n_animals:,} marked animals, {self.n_occasions} occasions, {self.n_groups} groups>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def animal_name(self, row: int) -> str:
+        """How a message names a row of the animals."""
+        ids = self.animal_columns.get("id")
+        if isinstance(ids, Factor) and ids.codes[row] >= 0:
+            return f"animal {ids.levels[ids.codes[row]]!r}"
+        return f"the animal in row {row + 1}"
+
+    def group_name(self, group: int) -> str:
+        """How a message names a group."""
+        return ", ".join(f"{name} {column.levels[column.codes[group]]}" for name, column in self.groups.items())
+
+    def survey_name(self, group: int, occasion: int) -> str:
+        """How a message names a survey."""
+        return f"occasion {occasion + 1}" + (f" of {self.group_name(group)}" if self.group_columns else "")
+
+    @property
     def freq(self) -> np.ndarray:
         """How many animals each row stands for; negative for a loss on capture."""
         return np.asarray(self.animal_columns["freq"])
 
     @cached_property
-    def _grouping(self) -> tuple[np.ndarray, np.ndarray, dict[str, Column]]:
+    def _grouping(self) -> tuple[np.ndarray, np.ndarray, dict[str, Factor]]:
         n_rows, n_surveys = len(self.cells), len(self.survey_columns["occasion"])
         joined = {}
         for name in self.group_columns:
@@ -142,7 +159,7 @@ class Study:
         return self._grouping[0]
 
     @property
-    def groups(self) -> Table:
+    def groups(self) -> Mapping[str, Factor]:
         """The labels of each group. A study without group columns has one group."""
         return self._grouping[2]
 

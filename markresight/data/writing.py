@@ -1,7 +1,9 @@
-"""A Study becomes files that the readers take back."""
+"""Writing a study back as CSV or as an encounter file."""
 
 from __future__ import annotations
 
+import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,87 +11,99 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .cells import CODES
-from .columns import Factor, to_frame
-from .frames import FORMULA_START
-from .study import BLANK, UNSEEN, Study
-from .text import PathLike
-
-_BLOCKS = {
-    "superpopulation": "Marked Superpopulation",
-    "unmarked": "Unmarked Seen",
-    "unidentified": "Marked Unidentified",
-    "known_marks": "Known Marks",
-}
+from ..storage import replacing
+from .columns import Factor
+from .inp import OUR_COMMENT
+from .inp_text import BLOCKS
+from .sheets import as_text
+from .study import AWAY, BLANK, PRESENT, UNSEEN, Study
 
 
 def safe_text(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe first. Other values pass unchanged."""
-    return "'" + value if isinstance(value, str) and FORMULA_START.match(value) else value
+    """Text that a spreadsheet will not run as a formula: behind an apostrophe, which the readers take off again."""
+    if not isinstance(value, str):
+        return value
+    risky = value.lstrip()[:1] in ("=", "+", "-", "@") or (value[:1] == "'" and value[1:2] in set("'=+-@*.0123456789"))
+    return f"'{value}" if risky else value
 
 
-def histories(study: Study) -> pd.DataFrame:
-    """The cells as text in columns y1, y2, ..., after the animals' columns."""
-    text = {cell: code for code, cell in CODES.items()} | {BLANK: "", UNSEEN: "0"}
-    cells = {
-        f"y{at + 1}": [text.get(cell, str(cell)) for cell in each] for at, each in enumerate(study.cells.T.tolist())
-    }
-    return pd.concat([study.animals, pd.DataFrame(cells)], axis=1)
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    """CSV that a spreadsheet opens with the right letters, and in which text stays text."""
+    safe = pd.DataFrame(
+        {
+            safe_text(name): column if column.dtype.kind in "ifbM" else column.map(safe_text)
+            for name, column in frame.items()
+        }
+    )
+    with replacing(path) as temporary:
+        safe.to_csv(temporary, index=False, encoding="utf-8-sig", lineterminator="\n")
 
 
-def write_csv(study: Study, path: PathLike, surveys: PathLike | None) -> Path:
-    """Write both tables, and return the path of the surveys."""
-    beside = _beside(path) if surveys is None else Path(surveys)
-    _write_frame(histories(study), path)
-    _write_frame(study.surveys, beside)
-    return beside
+def write_csv(study: Study, path: Path, surveys: Path | None) -> None:
+    """The animals with a column for each occasion, and the surveys in a file of their own."""
+    values, codes = np.unique(study.cells, return_inverse=True)
+    words = np.array(
+        [{BLANK: None, PRESENT: "+0", AWAY: "*0"}.get(value, value) for value in values.tolist()], dtype=object
+    )
+    cells = pd.DataFrame(
+        words[codes.reshape(study.cells.shape)], columns=[f"y{at + 1}" for at in range(study.n_occasions)]
+    )
+    for name in set(cells) & set(study.animal_columns):
+        raise DataError(f"The covariate {name!r} has the name of an occasion's column. Rename it to write CSV.")
+    write_frame(pd.concat([study.animals, cells], axis=1), path)
+    write_frame(study.surveys, surveys or path.with_name(f"{path.stem}_surveys.csv"))
 
 
-def _beside(path: PathLike) -> Path:
-    return Path(path).with_name(f"{Path(path).stem}_surveys.csv")
+def write_inp(study: Study, path: Path) -> None:
+    """An encounter file that MARK reads. Its first comment keeps the names, so that `read_inp` needs no arguments."""
+    cells = study.cells
+    if cells.max() > 99:
+        raise DataError(f"An .inp file holds counts up to 99, and this study has {cells.max()}. Use to_csv.")
+    blocks = {title: study.survey_values(name) for title, name in BLOCKS.items() if name in study.survey_columns}
+    sessions = study.session[-1] < study.n_occasions - 1
+    wide = cells.max() > 1 or cells.min() < BLANK or "Known Marks" in blocks or (bool(blocks) and not sessions)
+    spelling = {BLANK: "..", PRESENT: "+0", AWAY: "*0", UNSEEN: "-0"} if wide else {BLANK: "."}
+    words = np.array([spelling.get(value, f"{value:0{1 + wide}d}") for value in range(AWAY, 100)])
+    groups = {name: list(column.levels) for name, column in study.groups.items()}  # type: ignore[union-attr]
+    sizes = [len(levels) for levels in groups.values()]
+    number = (
+        np.ravel_multi_index([each.codes for each in study.groups.values()], sizes, order="F")
+        if sizes
+        else np.zeros(1, int)
+    )  # type: ignore[union-attr]
+    covariates = {name: column for name, column in study.animal_columns.items() if name not in ("id", "freq", *groups)}
+    options: dict[str, Any] = {"groups": groups, "covariates": list(covariates), "cell_width": 1 + int(wide)}
+    options["levels"] = {name: column.levels for name, column in covariates.items() if isinstance(column, Factor)}
 
+    in_blocks = {"occasion", *groups, *BLOCKS.values()}
+    plain = (study.survey_row >= 0).all() and set(study.survey_columns) <= {*in_blocks, "interval"}
+    if not plain or (study.intervals != study.intervals[0]).any():
+        options["surveys"] = f"{path.stem}_surveys.csv"
+        write_frame(
+            study.surveys.drop(columns=list(BLOCKS.values()), errors="ignore"), path.with_name(options["surveys"])
+        )
+    elif "interval" in study.survey_columns:
+        options["intervals"] = study.intervals[0].tolist()
 
-def _write_frame(frame: pd.DataFrame, path: PathLike) -> None:
-    safe = frame.apply(lambda column: column if column.dtype.kind in "ifM" else column.map(safe_text))
-    safe.rename(columns=safe_text).to_csv(path, index=False, encoding="utf-8-sig")
+    def numbers(values: Any) -> str:
+        return " ".join("NA" if math.isnan(value) else as_text(value) for value in values)
 
-
-def write_inp(study: Study, path: PathLike) -> dict[str, Any]:
-    """Write a MARK encounter file, and return the options with which `read_inp` reads it."""
-    columns = study.animal_columns
-    names = [name for name in columns if name not in ("freq", "id", *study.group_columns)]
-    for name in names:
-        if isinstance(column := columns[name], Factor) or column.dtype.kind != "f":
-            raise DataError(f"An .inp file holds only numeric covariates, and {name!r} is not one. Use to_csv.")
-    if study.cells.max() > 99:
-        raise DataError("An .inp file holds counts up to 99, and this study has larger ones. Use to_csv.")
-    ids = columns["id"].labels() if isinstance(columns.get("id"), Factor) else None  # type: ignore[union-attr]
-    if ids is not None and any(not each or "*/" in each or "/*" in each or "\n" in each for each in map(str, ids)):
-        raise DataError("An .inp file holds ids as comments, and an id here would break its comment. Use to_csv.")
-    levels, n_columns, column_of = {}, 1, np.zeros(study.n_groups, dtype=int)
-    for name, labels in study.groups.items():
-        assert isinstance(labels, Factor)
-        levels[name], column_of = list(labels.levels), column_of + n_columns * labels.codes
-        n_columns *= len(labels.levels)
-    wide = study.cells.max() > 1 or study.cells.min() < BLANK or "known_marks" in study.survey_columns
-    text = {cell: code for code, cell in CODES.items() if len(code) == 2} if wide else {BLANK: "."}
-    lines = []
-    for row, cells in enumerate(study.cells.tolist()):
-        numbers = np.zeros(n_columns)
-        numbers[column_of[study.group[row]]] = study.freq[row]
-        history = "".join(text.get(cell, f"{cell:0{1 + wide}}") for cell in cells)
-        comment = "" if ids is None else f"/* {ids[row]} */ "
-        lines.append(f"{comment}{history} {_numbers([*numbers, *(columns[name][row] for name in names)])}")
-    for name in (name for name in _BLOCKS if name in study.survey_columns):
-        for number, totals in zip(column_of + 1, study.survey_values(name), strict=True):
-            lines += [f"{_BLOCKS[name]} Group={number};", _numbers(totals)]
-    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
-    options: dict[str, Any] = {"groups": levels, "covariates": names, "cell_width": 1 + int(wide)}
-    rest = {name: column for name, column in study.survey_columns.items() if name not in _BLOCKS}
-    if len(rest) > 1 + len(levels) or study.surveyed.sum() != n_columns * study.n_occasions:
-        _write_frame(to_frame(rest), options.setdefault("surveys", _beside(path)))
-    return options
-
-
-def _numbers(values: Any) -> str:
-    return " ".join("." if np.isnan(value) else repr(float(value)).removesuffix(".0") for value in values) + ";"
+    lines = [f"/*{OUR_COMMENT}{json.dumps(options).replace('/', chr(92) + 'u002f').replace(';', chr(92) + 'u003b')} */"]
+    ids = study.animal_columns.get("id")
+    labels = ids.labels() if isinstance(ids, Factor) else [None] * len(cells)
+    values = np.array([each.codes if isinstance(each, Factor) else each for each in covariates.values()], dtype=float).T
+    for row, label in enumerate(labels):
+        frequencies = np.eye(1, math.prod(sizes), number[study.group[row]])[0] * study.freq[row] + 0.0
+        comment = (
+            "" if label is None else f"/* {' '.join(str(label).replace('*/', '* /').replace('/*', '/ *').split())} */ "
+        )
+        lines.append(
+            f"{comment}{''.join(words[cells[row] - AWAY])} {numbers([*frequencies, *(values[row] if covariates else ())])};"
+        )
+    opens = np.diff(study.session, prepend=-1) > 0
+    for title, totals in blocks.items():
+        by_session = title == "Unmarked Seen" and np.isnan(totals[:, ~opens]).all()
+        totals = np.where(study.survey_row < 0, 0, totals)[:, opens if by_session else slice(None)]
+        lines += [f"\n{title} Group={number[group] + 1};\n{numbers(totals[group])};" for group in np.argsort(number)]
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -84,6 +85,8 @@ class Columns:
                 value = as_factor(value)
                 present = np.flatnonzero(np.bincount(value.codes + 1, minlength=1)[1:])
                 levels = self._levels[code] = tuple(value.levels[level] for level in present)
+                if expression.function is None or expression.function == "Q":
+                    _refuse_numbers_with_a_slip(code, levels)
                 shapes[code], widths[code] = (tuple(map(str, levels)), _contrast(expression, levels)), len(levels)
             else:
                 shapes[code] = widths[code] = 1 if np.ndim(value) == 1 else value.shape[1]
@@ -131,6 +134,15 @@ class Columns:
                 "survey with no effort is left out of the surveys."
             )
         return value
+
+
+def _refuse_numbers_with_a_slip(code: str, levels: tuple[Any, ...]) -> None:
+    """One stray word must not turn a covariate into a factor with a level for every number."""
+    words = [level for level in levels if isinstance(level, str) and not re.fullmatch(r"[-+]?[\d.,]+", level)]
+    if words and len(levels) > 4 * len(words):
+        raise DataError(
+            f"{code} holds {words[0]!r} among its numbers. Correct that value, or write factor({code}) for labels."
+        )
 
 
 def _shown(column: Any, row: int) -> Any:

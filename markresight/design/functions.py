@@ -13,9 +13,18 @@ MOST_DEGREES = 100
 
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff")
 LEARNED = ("center", "scale", "standardize", "poly", "bs", "cr")
-_UNARY = {name: getattr(np, name) for name in "log log2 log10 log1p exp sqrt abs sin cos floor ceil".split()}
-# The wrappers refuse a further argument, which NumPy would take for an array to overwrite.
-ELEMENTWISE: dict[str, Callable[..., Any]] = {name: (lambda f: lambda x: f(x))(f) for name, f in _UNARY.items()}
+_UNARY = {
+    name: getattr(np, name)
+    for name in ["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor", "ceil"]
+}
+
+
+def _of_one(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Refuse a further argument, which NumPy would take for an array to overwrite."""
+    return lambda x: function(x)
+
+
+ELEMENTWISE: dict[str, Callable[..., Any]] = {name: _of_one(f) for name, f in _UNARY.items()}
 ELEMENTWISE |= dict.fromkeys(["minimum", "pmin"], lambda x, y: np.minimum(x, y))
 ELEMENTWISE |= dict.fromkeys(["maximum", "pmax"], lambda x, y: np.maximum(x, y))
 ELEMENTWISE |= dict.fromkeys(["where", "ifelse"], lambda condition, x, y: np.where(condition, x, y))

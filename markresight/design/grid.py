@@ -12,7 +12,7 @@ from ..data.columns import Column, Factor, Table, distinct, encode
 from ..data.study import Study
 from ..errors import DataError, ModelError, suggest
 from .functions import as_factor, recode
-from .histories import Histories, animal_name, remembered, survey_name, varying_columns
+from .histories import Histories, column_named, remembered, varying_columns
 
 OF_SURVEYS = ("time", "Time", "session", "group")
 OF_MARKING = ("age", "Age", "cohort", "Cohort")
@@ -21,14 +21,15 @@ BUILT_IN = (*OF_SURVEYS, *OF_MARKING, "recapture", "mixture")
 
 def built_in(study: Study, name: str) -> str:
     """How a formula spells a built-in variable. A column of the same name hides it, and it is then `_name`."""
-    is_own_group = name == "group" and study.group_columns == ("group",)
-    hidden = name in study.animal_columns or name in study.survey_columns or bool(varying_columns(study, name))
+    column = column_named(study, name)
+    is_own_group = name == "group" and study.group_columns == (column,)
+    hidden = column in study.animal_columns or column in study.survey_columns or bool(varying_columns(study, name))
     return f"_{name}" if hidden and not is_own_group else name
 
 
 def animal_columns_of(study: Study, variables: Iterable[str]) -> tuple[str, ...]:
     """The columns of the animals, other than groups, that these variables read."""
-    names = {name for name in variables if name not in study.survey_columns}
+    names = {column_named(study, name) for name in variables} - set(study.survey_columns)
     varying = {column for name in names for column in varying_columns(study, name).values()}
     return tuple(sorted((names & set(study.animal_columns)) | varying))
 
@@ -95,7 +96,9 @@ class Grid:
         """Refuse a variable that formulas cannot use here, and say why."""
         for name in variables:
             offered, study = self.variable_names(), self.study
-            if name in offered or (name[1:] in offered and name[:1] == "_" and name[1:] in BUILT_IN):
+            name = column_named(study, name)
+            changes = bool(self.histories is not None and self.timed and varying_columns(study, name))
+            if name in offered or changes or (name[1:] in offered and name[:1] == "_" and name[1:] in BUILT_IN):
                 continue
             if self.histories is None and (animal_columns_of(study, [name]) or name in OF_MARKING):
                 raise ModelError(
@@ -129,20 +132,21 @@ class Grid:
         """Raise an error that names the first cell whose row lacks the variable."""
         if not missing.any():
             return
+        name = column_named(self.study, name)
         *_, unit, occasion = np.argwhere(np.append(missing, False)[index])[0]
         if name in self.study.survey_columns or self.histories is None:
-            place = survey_name(self.study, self.group[unit, 0], occasion)
+            place = self.study.survey_name(self.group[unit, 0], occasion)
             remedy = "Fill it in; a row with surveyed = 0 can hold the covariates of an occasion without a survey."
             raise DataError(f"The surveys have no {name!r} for {place}. {remedy}")
         column = name if name in self.study.animal_columns else f"{name}{occasion + 1}"
         raise DataError(
-            f"Column {column!r} has no value for {animal_name(self.study, self.histories.row[unit])}. Fill it in, "
+            f"Column {column!r} has no value for {self.study.animal_name(self.histories.row[unit])}. Fill it in, "
             "with the mean or a level such as 'unknown' if need be, or take the variable out of the formula."
         )
 
     def _variable(self, name: str) -> tuple[Column, np.ndarray]:
         """A column, and which of its rows each cell takes."""
-        study, histories = self.study, self.histories
+        study, histories, name = self.study, self.histories, column_named(self.study, name)
         occasion = np.arange(study.n_occasions)
         survey = self.group * study.n_occasions + occasion
         if name in study.group_columns:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..data.columns import Factor, distinct, encode
+from ..data.columns import distinct, encode
 from ..data.study import BLANK, Study
 
 T = TypeVar("T")
@@ -33,30 +33,24 @@ def last_where(condition: np.ndarray) -> np.ndarray:
     return condition.shape[1] - 1 - first_where(condition[:, ::-1])
 
 
+def column_named(study: Study, name: str) -> str:
+    """The column that a variable means, which may be spelt in another case. `Time`, `Age` and `Cohort` must match."""
+    columns = (*study.survey_columns, *study.animal_columns)
+    if name in columns or name in ("Time", "Age", "Cohort"):
+        return name
+    alike = {column for column in columns if column.lower() == name.lower()}
+    return alike.pop() if len(alike) == 1 else name
+
+
 def varying_columns(study: Study, name: str) -> dict[int, str]:
     """The columns `mass1`, `mass2`, ... of a covariate that changes with time, by occasion from 0."""
-    if name in study.animal_columns:
+    if column_named(study, name) in (*study.animal_columns, *study.survey_columns):
         return {}
-    matches = (re.fullmatch(rf"{re.escape(name)}[._]?([0-9]{{1,4}})", column) for column in study.animal_columns)
+    matches = (
+        re.fullmatch(rf"{re.escape(name)}[._]?([0-9]{{1,4}})", column, 0 if name in ("Time", "Age", "Cohort") else re.I)
+        for column in study.animal_columns
+    )
     return {int(match[1]) - 1: match[0] for match in matches if match}
-
-
-def animal_name(study: Study, row: int) -> str:
-    """How a message names a row of the animals."""
-    ids = study.animal_columns.get("id")
-    if isinstance(ids, Factor) and ids.codes[row] >= 0:
-        return f"animal {ids.levels[ids.codes[row]]!r}"
-    return f"the animal in row {row + 1}"
-
-
-def group_name(study: Study, group: int) -> str:
-    """How a message names a group."""
-    return ", ".join(f"{name} {column.labels()[group]}" for name, column in study.groups.items())  # type: ignore[union-attr]
-
-
-def survey_name(study: Study, group: int, occasion: int) -> str:
-    """How a message names a survey."""
-    return f"occasion {occasion + 1}" + (f" of {group_name(study, group)}" if study.group_columns else "")
 
 
 class Histories:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data.study import BLANK, Study
+from ..design.histories import first_where
 from ..design.parameter import Spec
 from ..inference.declared import Declared
 from ..inference.model import Terms, Values
@@ -48,14 +49,32 @@ class Released(OpenModel):
         never = self.histories.marked >= self.study.n_occasions
         return super().doubts() + unused_animals(self.histories, never, "were never encountered or released")
 
-    def released_study(self, rows: np.ndarray, drawn: np.ndarray) -> Study:
-        """Simulated encounters after each animal's own release. One that was lost is removed at the same occasion."""
+    def released_rows(self, rng: np.random.Generator) -> np.ndarray:
+        """A row for each animal to simulate. One that was lost has no later values, so one of its cohort stands in."""
+        rows, histories = each_animal(self.study, rng), self.histories
+        history = histories.number[rows]
+        cohort, lost = (
+            histories.group[history] * (self.study.n_occasions + 1) + histories.marked[history],
+            histories.lost[history],
+        )
+        for each in np.intersect1d(cohort[lost], cohort[~lost]):
+            chosen = lost & (cohort == each)
+            rows[chosen] = rng.choice(rows[~lost & (cohort == each)], chosen.sum())
+        return rows
+
+    def released_study(self, rows: np.ndarray, drawn: np.ndarray, rng: np.random.Generator) -> Study:
+        """Simulated encounters after each animal's own release, with losses on capture as frequent as in the study."""
         histories, history = self.histories, self.histories.number[rows]
-        kept = np.where(self.after_release, BLANK, histories.cells)[history]
-        animals = covariates_of(self.study, rows)
-        marked = histories.marked[history]
+        cells = np.where(self.looked_for[history], drawn, np.where(self.after_release, BLANK, histories.cells)[history])
+        animals, marked = covariates_of(self.study, rows), histories.marked[history]
         animals["marked"] = np.where(marked < self.study.n_occasions, marked + 1.0, np.nan)
-        return simulated_study(self.study, np.where(self.looked_for[history], drawn, kept), animals)
+        if histories.lost.any():
+            losses = histories.total(histories.lost[:, None] & (histories.occasion == histories.end[:, None]))
+            chance = (losses / np.maximum(histories.total(histories.cells > 0), 1e-300))[histories.group[history]]
+            end = first_where((cells > 0) & (rng.random(cells.shape) < chance))
+            cells = np.where(histories.occasion > end[:, None], np.minimum(cells, 0), cells)
+            animals["freq"] = np.where(end < self.study.n_occasions, -1.0, 1.0)
+        return simulated_study(self.study, cells, animals)
 
 
 class CJS(Released):
@@ -69,6 +88,7 @@ class CJS(Released):
         p: The chance of recapture.
     """
 
+    method = "the Cormack-Jolly-Seber model"
     meanings = {"phi": OPEN_MEANINGS["phi"], "p": "chance of recapture"}
 
     def __init__(self, study: Study, *, phi: Spec = None, p: Spec = None) -> None:
@@ -95,7 +115,7 @@ class CJS(Released):
         return [(forward(allowed, self.transitions(real), emission), self.histories.freq)]
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
-        rows = each_animal(self.study, rng)
+        rows = self.released_rows(rng)
         history = self.histories.number[rows]
         here = draw_states(HERE, self.chances_of_moving(real)[:, history], rng) == HERE
-        return self.released_study(rows, here & (rng.random(here.shape) < real.p[history]))
+        return self.released_study(rows, here & (rng.random(here.shape) < real.p[history]), rng)

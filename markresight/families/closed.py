@@ -21,6 +21,7 @@ from .mixture import Mixture, mixture_specs, spread_over_classes
 from .shared import (
     count_by_survey,
     covariates_of,
+    each_animal,
     refuse_counts,
     refuse_no_encounters,
     simulated_study,
@@ -57,6 +58,9 @@ class CaptureSessions(Model):
     @property
     def kind(self) -> str:
         return f"{type(self).__name__} with the {self.likelihood} likelihood"
+
+    def variant(self) -> Mapping[str, Any]:
+        return {"number of classes": self.capture_classes or None}
 
     def marking(self) -> np.ndarray:
         study = self.study
@@ -275,6 +279,7 @@ class Closed(CaptureSessions):
         f0: The animals never caught; by default one number for each group.
     """
 
+    method = "closed-population capture models"
     meanings = CLOSED_MEANINGS
     unit = "study"
 
@@ -311,7 +316,12 @@ class Closed(CaptureSessions):
         return self.n_caught.sum() * self.study.n_occasions
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
-        rows = self.unmarked_population(real, 0, rng)
+        return self._catch(real, self.unmarked_population(real, 0, rng), rng)
+
+    def draw_planned(self, real: Values, rng: np.random.Generator) -> Study:
+        return self._catch(real, each_animal(self.study, rng), rng)
+
+    def _catch(self, real: Values, rows: np.ndarray, rng: np.random.Generator) -> Study:
         caught = self.draw_session(real, self.histories.number[rows], 0, rng)
         present = count_by_survey(self.study, self.study.group[rows], np.ones(caught.shape))
         return self.caught_study(rows, caught, {"N": present})

@@ -20,7 +20,7 @@ from ..kernels.tape import log, where
 from .cjs import Released
 from .mixture import Mixture, mixture_specs, spread_over_classes
 from .open_population import OPEN_MEANINGS, allowed_states, draw_states
-from .shared import each_animal, marking_occasion, refuse_no_encounters
+from .shared import marking_occasion, refuse_no_encounters
 
 KINDS = {"poisson": distributions.POISSON, "nb1": distributions.NB1, "nb2": distributions.NB2, "cmp": distributions.CMP}
 LARGEST_CAP = 10_000
@@ -50,6 +50,7 @@ class CountCMR(Released):
         gamma_prime: The chance of staying away.
     """
 
+    method = "zero-inflated count models of capture-mark-reencounter (Riecke et al. 2022)"
     meanings = OPEN_MEANINGS | {
         "epsilon": "encounters of an animal that is here",
         "theta": "likeness of the animals' encounter rates",
@@ -102,6 +103,10 @@ class CountCMR(Released):
         return "CountCMR" + (
             f" with counts capped at {', '.join(f'{cap:g}' for cap in binding)}" if len(binding) else ""
         )
+
+    def variant(self) -> Mapping[str, Any]:
+        heterogeneity = None if self.heterogeneity in (None, "none") else (self.heterogeneity, self.classes)
+        return {"heterogeneity": heterogeneity, "distribution": self.distribution or None}
 
     def marking(self) -> np.ndarray:
         study = self.study
@@ -199,7 +204,7 @@ class CountCMR(Released):
         return self._mixture.in_order(beta, "epsilon") if self.classes else {}
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
-        rows = each_animal(self.study, rng)
+        rows = self.released_rows(rng)
         history = self.histories.number[rows]
         release = self._release.argmax(axis=1)[history]
         own = (self._mixture.draw(real.pi[:, history, release], rng), history) if self.classes else (history,)
@@ -214,7 +219,7 @@ class CountCMR(Released):
         drawn = np.zeros(here.shape)
         dispersion = real.dispersion[own][counted] if "dispersion" in self.specs else None
         drawn[counted] = _draw_counts(self.distribution, np.minimum(mean[counted], 1e7), dispersion, rng)
-        return self.released_study(rows, np.minimum(drawn, self.caps[self.study.group[rows]]))
+        return self.released_study(rows, np.minimum(drawn, self.caps[self.study.group[rows]]), rng)
 
 
 def _draw_counts(kind: int, mean: np.ndarray, dispersion: Any, rng: np.random.Generator) -> np.ndarray:

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from ..data.columns import to_frame
 from ..data.study import BLANK, Study
-from ..design.histories import first_where, group_name
+from ..design.histories import first_where
 from ..design.parameter import Spec, is_number
 from ..errors import DataError, FitWarning, ModelError
 from ..inference.declared import BySurvey, Declared, FromParameters, Reported
@@ -39,6 +39,7 @@ class FailedCapture(Model):
         failed_sd: The standard deviation of a recorded number of failed captures around the true one.
     """
 
+    method = "the model of failed captures and auxiliary encounters (Joseph and Knapp)"
     meanings = {
         "eta": "chance of meeting an animal",
         "kappa": "chance of catching an animal that is met",
@@ -141,6 +142,9 @@ class FailedCapture(Model):
         summed = reduce(logaddexp, [each[..., option] for option in range(true.shape[-1])])
         return [*terms, (summed + _times(c, log(eta * kappa)), known)]
 
+    def totals_used(self) -> tuple[str, ...]:
+        return ("failed",) * self._use_failed + ("auxiliary",) * self._use_auxiliary
+
     def sample_size(self) -> float:
         counts = self.counts
         histories = counts.distinct @ np.isfinite(counts.captures).sum(axis=1)
@@ -181,7 +185,7 @@ class FailedCapture(Model):
             self.histories, ~(self.histories.cells > 0).any(axis=1), "were never caught"
         )
         for group in np.flatnonzero(~self._has_recaptures):
-            place = f" in {group_name(self.study, group)}" if self.study.group_columns else ""
+            place = f" in {self.study.group_name(group)}" if self.study.group_columns else ""
             doubts.append(
                 f"There are no recaptures{place}, so N is not estimable: the data show only that there are at least "
                 f"{self.counts.bound[group]:g} animals. Add surveys."
@@ -218,7 +222,7 @@ class FailedCapture(Model):
             labels = to_frame({name: column[np.full(len(table), group)] for name, column in self.study.groups.items()})
             tables.append(pd.concat([labels, table], axis=1) if len(labels.columns) else table)
             if open_ended:
-                place = f" in {group_name(self.study, group)}" if self.study.group_columns else ""
+                place = f" in {self.study.group_name(group)}" if self.study.group_columns else ""
                 message = f"The posterior of N{place} depends on its ceiling of {sizes[-1]:,}: the data set no upper limit below it."
                 warnings.warn(message, FitWarning, stacklevel=2)
         result = pd.concat(tables, ignore_index=True)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..data.study import AWAY, BLANK, Study
-from ..design.histories import first_where, survey_name
+from ..design.histories import first_where
 from ..design.parameter import Spec
 from ..errors import DataError
 from ..inference.declared import BySurvey, Declared, Reported
@@ -84,6 +84,9 @@ class LogitNormal(Model):
     @cached_property
     def share_seen(self) -> float:
         return float(np.clip(self.histories.total(self.histories.cells > 0).sum() / self.marks.sum(), 0.02, 0.98))
+
+    def totals_used(self) -> tuple[str, ...]:
+        return ("unmarked",)
 
     def sighting_parameters(self) -> list[Declared]:
         return [
@@ -170,6 +173,7 @@ class LogitNormalMR(LogitNormal):
         N: The abundance; by default one for each group and session. The link acts on its excess over the marks.
     """
 
+    method = "the logit-normal mark-resight model of Program MARK"
     meanings = _MEANINGS | {"N": "abundance", "mu": "mean chance of a sighting on one survey"}
 
     def __init__(self, study: Study, *, p: Spec = None, sigma: Spec = None, N: Spec = None) -> None:
@@ -215,11 +219,23 @@ class LogitNormalMR(LogitNormal):
 
         unmarked = self._abundance(real) - self._session_marks
         variance = over_session(mu * (1.0 - mu), held) + covariance
+        if self.unidentified_share.any():
+            # Program MARK leaves the earlier survey's unidentified share out of each E[p_j p_k]. With many surveys
+            # that could leave no variance at all, so at most half is given up.
+            earlier = np.cumsum(self.unidentified_share, axis=1) - self.unidentified_share
+            variance -= minimum(over_session(mu * (2 * (earlier - earlier[:, self.opens])), held), variance * 0.5)
         term = log_truncated_normal(u, unmarked * over_session(mu, held), unmarked * variance)
         if (u == 0).any():  # the truncated density has no upper bound at 0, so a total of 0 takes its probability
             unseen = exp(log(1.0 - by_node).sum_last(in_session))[:, self.study.session].sum_last(_WEIGHTS)
             term = where(u == 0, unmarked * log(self.mean_over_marks(unseen, self._marked_in_session)), term)
         return [(self.log_histories(real), self.histories.freq), (term, np.isfinite(u))]
+
+    def notes(self, cov_type: str) -> list[str]:
+        if cov_type != "hessian" or not self.unidentified_share.any():
+            return []
+        return [
+            'With unidentified marks these variances, like MARK\'s, are somewhat too small; use cov_type="sandwich".'
+        ]
 
     def _abundance(self, real: Reals) -> Traced:
         return above(self._session_marks, self.designs["N"], real.N)
@@ -258,6 +274,7 @@ class IELogitNormalMR(LogitNormal):
         N_star: The super-population; by default one for each group and session. The link acts likewise.
     """
 
+    method = "the immigration-emigration logit-normal mark-resight model of Program MARK"
     abundance_name = "Nbar"
     meanings = _MEANINGS | {
         "N": "animals present on a survey",
@@ -283,7 +300,7 @@ class IELogitNormalMR(LogitNormal):
         for group, survey in np.argwhere(self._counted & ~(users >= self.marks))[:1]:
             raise DataError(
                 f"IELogitNormalMR needs the marked super-population, at least the {self.marks[group, survey]:g} marks "
-                f"present, on {survey_name(self.study, group, survey)}. Give it as `superpopulation` in the surveys, "
+                f"present, on {self.study.survey_name(group, survey)}. Give it as `superpopulation` in the surveys, "
                 "or in the block `Marked Superpopulation`."
             )
         return np.where(self._counted, users, 0.0)

@@ -1,4 +1,4 @@
-"""What the Poisson log-normal mark-resight families share: the data, the pool of marks and the simulator."""
+"""What the Poisson log-normal mark-resight families share: the data and the pool of marks."""
 
 from __future__ import annotations
 
@@ -10,23 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..data.study import BLANK, PRESENT, UNSEEN, Study
-from ..design.histories import survey_name
 from ..errors import DataError
 from ..inference.declared import BySurvey, Declared, Reported
 from ..inference.model import Values
 from ..inference.reals import Reals
-from ..kernels.recursion import DEAD, HERE
+from ..kernels.recursion import HERE
 from ..kernels.tape import Traced
-from .open_population import OPEN_MEANINGS, OpenModel, draw_states, move
-from .shared import (
-    count_by_survey,
-    covariates_of,
-    each_animal,
-    marking_occasion,
-    refuse_no_encounters,
-    simulated_study,
-    whole_numbers,
-)
+from .open_population import OPEN_MEANINGS, OpenModel
+from .resighting_simulator import draw_resightings
+from .shared import marking_occasion, refuse_no_encounters
 
 RESIGHT_MEANINGS = OPEN_MEANINGS | {
     "alpha": "median sightings of an animal on an occasion",
@@ -41,6 +33,9 @@ RESIGHT_MEANINGS = OPEN_MEANINGS | {
 
 class MarkResight(OpenModel):
     """Counts of sightings of marked animals, with totals for the unmarked ones."""
+
+    # Where a likelihood takes each history's first cell as given: that occasion.
+    conditioned_on: np.ndarray | None = None
 
     def marking(self) -> np.ndarray:
         study = self.study
@@ -121,6 +116,9 @@ class MarkResight(OpenModel):
             Declared("U", "size", self.on_surveys(np.isfinite(self.unmarked)), unmarked),
         ]
 
+    def totals_used(self) -> tuple[str, ...]:
+        return ("unmarked", "unidentified") if "r" in self.designs else ("unmarked",)
+
     def sample_size(self) -> float:
         informative = (self.cells != BLANK) & (self.cells != UNSEEN)
         return self.histories.total(informative).sum() + self.study.surveyed.sum()
@@ -157,7 +155,7 @@ class MarkResight(OpenModel):
 
     def about_surveys(self, surveys: np.ndarray, sentence: str) -> list[str]:
         """The sentence with the surveys' names in it, if there are any."""
-        names = [survey_name(self.study, group, occasion) for group, occasion in np.argwhere(surveys)]
+        names = [self.study.survey_name(group, occasion) for group, occasion in np.argwhere(surveys)]
         listed = "; ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
         return [sentence.format(listed)] if names else []
 
@@ -170,70 +168,7 @@ class MarkResight(OpenModel):
         return HERE
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
-        study, histories = self.study, self.histories
-        rows = each_animal(study, rng)
-        history, group = histories.number[rows], study.group[rows]
-        looked_for, moving = (self.cells != BLANK)[history], self.chances_of_moving(real)[:, history]
-        here = looked_for & (draw_states(self.draw_first_states(real, history, rng), moving, rng) == HERE)
-        process = np.nan_to_num(
-            [np.broadcast_to(each, self.cells.shape)[history] for each in self.sighting_process(real)]
-        )
-        sightings = here * _sightings(process, rng.standard_normal((len(rows), 1)), rng)
-        identified = rng.binomial(sightings, process[3])
+        return draw_resightings(self, real, rng, self.conditioned_on)
 
-        released = (histories.occasion == histories.marked[:, None]) & (self.cells == PRESENT)
-        cells = np.where(here & (identified == 0) & (self.known_cells | released)[history], PRESENT, identified)
-        cells = np.where(looked_for, cells, BLANK)
-        marks, unmarked = count_by_survey(study, group, here), whole_numbers(real.U, rng)
-        totals = {
-            "unidentified": count_by_survey(study, group, sightings - identified),
-            "unmarked": np.zeros(marks.shape),
-        }
-        if "known_marks" in study.survey_columns:
-            totals["known_marks"] = marks * self.marks_known
-        for each in range(study.n_groups):
-            own = group == each
-            totals["unmarked"][each] = _draw_unmarked(
-                unmarked[each], here[own], looked_for[own], process[:, own], moving[:, own], rng
-            )
-        truth = {"N": np.where(np.isfinite(self.unmarked), unmarked + marks, np.nan), "n_hat": marks}
-        animals = covariates_of(study, rows)
-        if (looked_for.argmax(axis=1) != histories.marked[history]).any():
-            animals["marked"] = np.minimum(histories.marked[history], study.n_occasions - 1) + 1.0
-        return simulated_study(study, cells, animals, totals, truth)
-
-
-def _sightings(process: np.ndarray, effect: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    rate = process[0] * np.exp(process[1] * effect + process[2] * rng.standard_normal(process[0].shape))
-    return rng.poisson(np.minimum(rate, 1e7))
-
-
-def _draw_unmarked(
-    sizes: np.ndarray,
-    here: np.ndarray,
-    looked_for: np.ndarray,
-    process: np.ndarray,
-    moving: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """The sightings of a group's unmarked animals, which have the covariates of its marks.
-
-    They survive and move as the marks do and keep their own effects; arrivals and departures bring them to `sizes`.
-    """
-    totals = np.zeros(len(sizes))
-    state, effect, rank = np.zeros(0, np.int8), np.zeros(0), np.zeros(0)
-    for occasion, size in enumerate(sizes):
-        marks = np.flatnonzero(here[:, occasion] if here[:, occasion].any() else looked_for[:, occasion])
-        if len(marks) == 0:
-            continue
-        marks = marks[np.argsort(process[0, marks, occasion], kind="stable")]
-        present = np.flatnonzero(state == HERE)
-        state[rng.permutation(present)[size:]] = DEAD
-        arrivals = max(size - len(present), 0)
-        state = np.append(state, np.full(arrivals, HERE))
-        effect, rank = np.append(effect, rng.standard_normal(arrivals)), np.append(rank, rng.random(arrivals))
-        like, present = marks[(rank * len(marks)).astype(int)], state == HERE
-        totals[occasion] = _sightings(process[:, like[present], occasion], effect[present], rng).sum()
-        state = move(state, moving[:, like, occasion], rng)
-        state, effect, rank = state[state != DEAD], effect[state != DEAD], rank[state != DEAD]
-    return totals
+    def draw_planned(self, real: Values, rng: np.random.Generator) -> Study:
+        return draw_resightings(self, real, rng, None)

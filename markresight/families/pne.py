@@ -81,6 +81,13 @@ class PoissonLogNormal(MarkResight):
     def description(self) -> dict[str, str]:
         return {"heterogeneity": ""} | super().description() | {"heterogeneity": self.heterogeneity}
 
+    def variant(self) -> Mapping[str, Any]:
+        return {
+            "heterogeneity": None
+            if self.specs["sigma"].constant == 0 and "sigma_within" not in self.specs
+            else self.heterogeneity
+        }
+
     @abstractmethod
     def log_histories(self, real: Reals) -> Traced:
         """The log-likelihood of each history."""
@@ -160,6 +167,7 @@ class ZIPNE(PoissonLogNormal):
         quadrature: The nodes of a fixed Gauss-Hermite rule, such as 101, in place of the accurate adaptive one.
     """
 
+    method = "the zero-inflated Poisson log-normal mark-resight model (McClintock, White and Pryde 2019)"
     may_start_away = True
     meanings = _MEANINGS | {"w": "chance that a new mark is alive", "g": "chance that a living new mark is here"}
 
@@ -205,6 +213,13 @@ class ZIPNE(PoissonLogNormal):
         transitions = Transitions(where(entry, real.w, survival), where(entry, 1.0 - real.g, leaving), staying)
         return self.recursion(real, allowed_states(self.cells) * self.in_study, transitions, self.counts)
 
+    def doubts(self) -> list[str]:
+        entering = self.histories.total(self._uncertain_entry).sum()
+        if entering < 20 or (self.cells[self._uncertain_entry] <= 0).any() or self.counts[self.pool].mean() > 20:
+            return super().doubts()
+        doubt = "Every mark was seen on its first occasion. If marks are listed only from their first sighting, ZIPNE overestimates the sighting rate; use ZTPNE."
+        return [*super().doubts(), doubt]
+
     def draw_first_states(self, real: Values, history: np.ndarray, rng: np.random.Generator) -> Any:
         w, g = (np.where(self._uncertain_entry, each, 1.0).min(axis=1)[history] for each in (real.w, real.g))
         return np.where(rng.random(len(w)) < w, np.where(rng.random(len(g)) < g, HERE, AWAY), DEAD)
@@ -216,6 +231,7 @@ class ZTPNE(PoissonLogNormal):
     It takes the arguments of `ZIPNE`, without `w` and `g`.
     """
 
+    method = "the zero-truncated Poisson log-normal mark-resight model (McClintock, White and Pryde 2019)"
     meanings = _MEANINGS
 
     def __init__(
@@ -240,9 +256,12 @@ class ZTPNE(PoissonLogNormal):
             heterogeneity, quadrature, sigma_within, {"alpha": alpha, "sigma": sigma, "r": r, "U": U, **moving}
         )
 
+    @cached_property
+    def conditioned_on(self) -> np.ndarray:  # type: ignore[override]
+        return first_where((self.cells > 0) | (self.cells == PRESENT))
+
     def log_histories(self, real: Reals) -> Traced:
-        occasion, cells = self.histories.occasion, self.cells
-        begin = first_where((cells > 0) | (cells == PRESENT))
+        occasion, cells, begin = self.histories.occasion, self.cells, self.conditioned_on
         unsure_start = (occasion == begin[:, None]) & ~self.known_cells
         allowed = allowed_states(cells) * (self.in_study & (occasion >= begin[:, None]))
         counts = np.where(unsure_start & (cells == PRESENT), -1, self.counts)

@@ -27,6 +27,7 @@ class PoissonMR(MarkResight):
     The other arguments are those of `ZIPNE`.
     """
 
+    method = "the Poisson log-normal mark-resight model of Program MARK"
     meanings = RESIGHT_MEANINGS
 
     def __init__(
@@ -49,6 +50,10 @@ class PoissonMR(MarkResight):
 
     def parameters(self) -> list[Declared]:
         return [*self.sighting_parameters(1.0), *self.open_parameters()]
+
+    @property
+    def conditioned_on(self) -> np.ndarray:  # type: ignore[override]
+        return self.histories.marked
 
     def log_likelihood(self, real: Reals) -> Terms:
         histories, cells, known = self.histories, self.cells, self.known_cells

@@ -18,7 +18,7 @@ from ..kernels.recursion import HERE
 from ..kernels.steps import forward
 from ..kernels.tape import expm1, log, where
 from .closed import CLOSED_MEANINGS, CaptureSessions
-from .open_population import ANYWHERE, OPEN_MEANINGS, OpenModel, allowed_states, move
+from .open_population import ANYWHERE, OPEN_MEANINGS, OpenModel, allowed_states, draw_states, move
 from .shared import count_by_survey, each_animal, size_formula
 
 
@@ -43,6 +43,7 @@ class RobustDesign(CaptureSessions, OpenModel):
         gamma_prime: The chance of staying away.
     """
 
+    method = "the robust design with temporary emigration"
     meanings = OPEN_MEANINGS | CLOSED_MEANINGS
     unit = "session"
 
@@ -101,6 +102,15 @@ class RobustDesign(CaptureSessions, OpenModel):
 
     def sample_size(self) -> float:
         return self.histories.total(self.caught).sum()
+
+    def draw_planned(self, real: Values, rng: np.random.Generator) -> Study:
+        if self.likelihood == "release":
+            return self.draw(real, rng)
+        rows = each_animal(self.study, rng)
+        history = self.histories.number[rows]
+        here = (draw_states(HERE, self.chances_of_moving(real)[:, history], rng) == HERE) & self.at_risk[history]
+        caught = np.any([self.draw_session(real, history, each, rng) for each in range(len(self.opens))], axis=0)
+        return self.caught_study(rows, caught & here, {"N": count_by_survey(self.study, self.study.group[rows], here)})
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
         study, histories, moving = self.study, self.histories, self.chances_of_moving(real)

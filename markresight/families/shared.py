@@ -12,7 +12,7 @@ from ..data.columns import Column
 from ..data.study import AWAY, PRESENT, Study
 from ..design.design import Design
 from ..design.grid import built_in
-from ..design.histories import Histories, animal_name, first_where
+from ..design.histories import Histories, first_where
 from ..errors import DataError, ModelError
 from ..kernels.tape import Traced, log, log_normal_cdf, where
 
@@ -42,7 +42,7 @@ def refuse_counts(study: Study, family: str, codes: tuple[int, ...] = (PRESENT, 
         row, occasion = np.argwhere(wrong)[0]
         cell = {PRESENT: "+0", AWAY: "*0"}.get(study.cells[row, occasion], f"a count of {study.cells[row, occasion]}")
         raise DataError(
-            f"{family} takes only seen (1) or not seen (0), but {animal_name(study, row)} has {cell} on occasion "
+            f"{family} takes only seen (1) or not seen (0), but {study.animal_name(row)} has {cell} on occasion "
             f"{occasion + 1}. Keep the counts with CountCMR (or ZIPNE, with totals of unmarked animals), or reduce "
             "them with study.to_binary()."
         )
@@ -59,7 +59,7 @@ def unused_animals(histories: Histories, unused: np.ndarray, why: str) -> list[s
     unused = unused & (histories.freq > 0)
     if not unused.any():
         return []
-    first = animal_name(histories.study, histories.row[unused][0])
+    first = histories.study.animal_name(histories.row[unused][0])
     return [f"{histories.freq[unused].sum():g} animals, such as {first}, {why} and add nothing to this model."]
 
 

@@ -136,7 +136,7 @@ class Coefficients:
 
     def _range(self, name: str, margin: float, ratio: float) -> tuple[np.ndarray, np.ndarray]:
         """On the link scale: `margin` inside 0 and 1 for a probability, else within `ratio` of the start."""
-        start, rows = self._starts[name], self._designs[name].rows
+        start = self._starts[name]
         if self._declared[name].scale == "probability":
             ends = np.full(len(start), margin), np.full(len(start), 1 - margin)
         else:

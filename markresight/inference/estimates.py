@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,12 +71,15 @@ class Estimates:
             lower, upper = np.maximum(lower, known), np.maximum(upper, known)
         return dict(zip(COLUMNS, (estimate, se, lower, upper, [STATUSES[code] for code in status]), strict=True))
 
-    def table(self, labels: Table, interval: str | None, level: float, merge: bool = True) -> pd.DataFrame:
-        """The tidy table. With `merge`, rows that the model makes equal are shown once."""
+    def table(
+        self, labels: Table, interval: str | None, level: float, apart: Sequence[str] | None = ()
+    ) -> pd.DataFrame:
+        """The tidy table. Equal rows are shown once, unless they differ in a label of `apart`; with None, all are."""
         rows = np.arange(len(self.estimate))
         shown = {name: plain_values(column) for name, column in labels.items()}
-        if merge:
-            rows, shown = merged_labels(labels, self.sameness)
+        if apart is not None:
+            keys = [(self.sameness, len(rows)), *(encode(labels[name]) for name in apart if name in labels)]
+            rows, shown = merged_labels(labels, distinct(keys, len(rows))[0])
         kind = self.kind_of_interval(interval)
         if self.posterior:
             shown["interval"] = [kind] * len(rows)

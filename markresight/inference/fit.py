@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,7 @@ import pandas as pd
 
 from ..data.study import Study
 from ..errors import ModelError
+from ..text import Summary
 from .declared import BySurvey
 from .diagnosis import OPEN_SHARE
 from .estimates import BOUNDARY, FIXED, NOT_ESTIMABLE, OK, Estimates
@@ -18,11 +21,13 @@ from .evaluation import Evaluation, Points
 from .intervals import critical_value
 from .profile import Profiler
 from .resampling import Replicates
-from .results import Key, Results, value_of
-from .solution import Solution
-from .summary import Summary, summarise_fit
+from .results import Key, Results, later_layer, value_of
+from .solution import ACCURACY, Solution
+from .summary import summarise_fit
 
 if TYPE_CHECKING:
+    from ..selection.nesting import LikelihoodRatio
+    from ..simulation.goodness import GoodnessOfFit
     from .model import Model
 
 
@@ -135,6 +140,36 @@ class Fit(Results):
         if not hasattr(self.model, "posterior"):
             raise ModelError(f"{self.model.kind} has no posterior; FailedCapture has.")
         return self.model.posterior(ceiling, joint=joint)
+
+    def compare_lr_test(self, restricted: Fit) -> LikelihoodRatio:
+        """The likelihood-ratio test of a model nested in this one: `statistic`, `p_value` and `df`."""
+        return later_layer("selection.nesting").likelihood_ratio(self, restricted)
+
+    def goodness_of_fit(
+        self,
+        replicates: int = 500,
+        *,
+        seed: int = 0,
+        workers: int = 1,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> GoodnessOfFit:
+        """Compare the data with studies simulated from this fit: `p_value`, `c_hat`, a rootogram and residuals."""
+        running = {"workers": workers, "executor": executor, "progress": progress}
+        return later_layer("simulation.goodness").goodness_of_fit(self, replicates, seed, running)
+
+    def after_restart(self, other: Fit | None, nested: Fit) -> Fit:
+        """The better of this fit and one that started from a nested model that had outdone it, with a word on that."""
+        best = other if other is not None and other.llf > self.llf else self
+        solution = best._solution
+        if best.llf > nested.llf - ACCURACY:
+            gain = 2 * (best.llf - self.llf)
+            note = f"Restarted from a nested model: the first optimum was a false one, worse by {gain:.3f} in -2lnL."
+            solution = replace(solution, notes=(note,))
+        else:
+            doubt = f"It fits worse than a model nested in it. So it is not at its maximum; see {nested.model.name}."
+            solution = replace(solution, doubts=(doubt, *solution.doubts))
+        return Fit(self.model, solution, best._replicates, self.c_hat)
 
     def __repr__(self) -> str:
         return (

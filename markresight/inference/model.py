@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache, cached_property
@@ -19,7 +19,7 @@ from ..data.columns import to_frame
 from ..data.study import Study
 from ..design.design import build_design, naming
 from ..design.grid import Grid, animal_columns_of
-from ..design.histories import Histories, animal_name
+from ..design.histories import Histories
 from ..design.parameter import Coding, Parameter, Spec, as_parameter
 from ..errors import FitWarning, ModelError, suggest
 from ..kernels.program import Program
@@ -53,6 +53,7 @@ class Model(ABC):
     """A family applied to a study. A subclass declares its parameters, likelihood, derived values and simulator."""
 
     meanings: ClassVar[Mapping[str, str]]  # of the parameters and derived values, for summaries and plots
+    method: ClassVar[str]  # what a methods paragraph calls it
     fixed_nodes: int | None = None
     counts_never_caught = False
     abundance_name = "N"
@@ -71,6 +72,7 @@ class Model(ABC):
 
     def __init__(self, study: Study, specs: Mapping[str, Spec], defaults: Mapping[str, str] | None = None) -> None:
         self.study = study
+        self.finished: dict[str, Any] = {}  # records of its fits in sets, which an interrupted set resumes from
         self.specs = _resolve(specs, defaults or {})
         variables = [name for spec in self.specs.values() for name in spec.variables]
         columns = animal_columns_of(study, variables)
@@ -120,6 +122,18 @@ class Model(ABC):
         """The parameters as `real` reports them, where that differs from their designs, and further names for them."""
         return {}
 
+    def totals_used(self) -> tuple[str, ...]:
+        """The totals in the surveys that the likelihood accounts for."""
+        return ()
+
+    def variant(self) -> Mapping[str, Any]:
+        """Options that a nested model must share, or have as None: the plain case that all the others contain."""
+        return {}
+
+    def draw_planned(self, real: Values, rng: np.random.Generator) -> Study:
+        """As `draw`, where the study is only an outline of who enters when, and nothing in it was observed."""
+        return self.draw(real, rng)
+
     def other_starts(self) -> list[Mapping[str, Any]]:
         """Real values of some parameters near which the likelihood is known to have other maxima."""
         return []
@@ -141,7 +155,8 @@ class Model(ABC):
     @classmethod
     def candidates(cls, study: Study, **choices: Any) -> list[Self]:
         """A model for every combination of the choices. A list holds alternatives; anything else holds for all."""
-        return later_layer("selection.candidates").candidates(cls, study, choices)
+        selection = later_layer("selection.candidates")
+        return list(selection.models_of(cls, study, selection.combinations(choices)))
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -221,17 +236,8 @@ class Model(ABC):
             executor: Any `concurrent.futures` executor to run them on instead.
             progress: Whether long work shows a progress bar.
         """
-        check_covariance(cov_type, replicates)
-        seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-        for label, number in (("starts", starts), ("seed", seed)):
-            if not isinstance(number, int | np.integer) or number < 0:
-                raise ModelError(f"{label}={number!r} must be a whole number, 0 or more.")
-        beta = None if start is None else self.start_from(start) if isinstance(start, Fit) else self._as_beta(start)
-        solution, simulated = solve(self, beta, starts, seed), None
-        if cov_type != "hessian":
-            running = {"workers": workers, "executor": executor, "progress": progress}
-            simulated = resample(self, solution, cov_type, replicates, seed, **running)
-        fit = Fit(self, solution, simulated)
+        running = {"workers": workers, "executor": executor, "progress": progress}
+        fit = self.fit_quietly(cov_type, seed, replicates, starts, start, **running)
         for doubt in fit.warnings:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return fit
@@ -251,6 +257,23 @@ class Model(ABC):
         return assemble, (type(self), self.study, self._arguments, self._coefficient_order)
 
     # What the rest of the package calls.
+
+    def fit_quietly(
+        self,
+        cov_type: str = "hessian",
+        seed: int | None = 0,
+        replicates: int | None = None,
+        starts: int = 0,
+        start: Fit | Any = None,
+        **running: Any,
+    ) -> Fit:
+        """`fit`, with the doubts only on the result."""
+        check_covariance(cov_type, replicates)
+        seed = check_count("seed", np.random.default_rng().integers(2**62) if seed is None else seed, 0, 2**63)
+        beta = None if start is None else self.start_from(start) if isinstance(start, Fit) else self._as_beta(start)
+        solution = solve(self, beta, check_count("starts", starts, 0, 10**6), seed)
+        simulated = None if cov_type == "hessian" else resample(self, solution, cov_type, replicates, seed, **running)
+        return Fit(self, solution, simulated)
 
     def on(self, study: Study, same_coefficients: bool = False) -> Self:
         """The same model of another study, if need be with the levels and columns that it learned from this one."""
@@ -286,8 +309,8 @@ class Model(ABC):
         """Coefficients with any boundary values pulled in, to start a fit from."""
         return self.coefficients.basis @ self.coefficients.interior(self.coefficients.to_theta(beta))
 
-    def start_from(self, other: Fit) -> np.ndarray:
-        """The coefficients nearest to another model's real values on the same study."""
+    def start_from(self, other: Fit, margin: float = 0.02) -> np.ndarray:
+        """The coefficients nearest to another model's real values, with probabilities `margin` inside 0 and 1."""
         if other.study.cells.shape != self.study.cells.shape or other.study.n_groups != self.study.n_groups:
             raise ModelError("start= is a fit of other data. Give a fit of this study, or leave it out.")
         theirs, cells = vars(other.model.real_values(other._solution.beta)), {}
@@ -300,8 +323,9 @@ class Model(ABC):
                 if mine is not None:
                     values = values[..., np.where(mine.row < 0, -1, other_histories.number[mine.row]), :]
                 if np.isfinite(values).any():
-                    cells[name] = values
-        return self.inside(self.coefficients.basis @ self.coefficients.at(cells))
+                    highest = 1 - margin if self.declared[name].scale == "probability" else np.inf
+                    cells[name] = np.clip(values, margin, highest)
+        return self.coefficients.basis @ self.coefficients.at(cells)
 
     def why_impossible(self, terms: np.ndarray) -> str:
         """The message for data that have no likelihood, given the terms at the start."""
@@ -309,7 +333,7 @@ class Model(ABC):
         first = int(np.argmin(np.isfinite(terms)))
         fixed = ", ".join(f"{name}={spec}" for name, spec in self.specs.items() if spec.fix)
         named = first < len(counted) and not np.isfinite(terms[first])
-        what = f"The history of {animal_name(self.study, self.histories.row[counted[first]])}" if named else "The data"
+        what = f"The history of {self.study.animal_name(self.histories.row[counted[first]])}" if named else "The data"
         remedy = f"Check the fixed values ({fixed}) and the options." if fixed else "Check the data and the options."
         return f"{what} cannot happen under this model: the probability is 0. {remedy}"
 
@@ -366,9 +390,9 @@ def shown_as_it_is(name: str, declared: Declared) -> FromParameters:
 
 
 @cache
-def keywords_of(family: type) -> tuple[str, ...]:
-    """The parameters and options that a family takes."""
-    signature = inspect.signature(family.__init__)  # type: ignore[misc]
+def keywords_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    """The parameters and options that a family, or a function, takes by name only."""
+    signature = inspect.signature(function.__init__ if isinstance(function, type) else function)  # type: ignore[misc]
     return tuple(name for name, each in signature.parameters.items() if each.kind is each.KEYWORD_ONLY)
 
 
@@ -392,7 +416,9 @@ def _resolve(specs: Mapping[str, Spec], defaults: Mapping[str, str]) -> dict[str
     for name, spec in specs.items():
         with naming(name, spec):
             resolved[name] = as_parameter(spec, defaults.get(name, "~1"))
-    leaders = resolved | {"gamma": resolved[name] for name in ("gamma_double_prime", "gamma") if name in resolved}
+    leaders = (
+        {"gamma": resolved["gamma_double_prime"]} | resolved if "gamma_double_prime" in resolved else dict(resolved)
+    )
     for name, spec in resolved.items():
         with naming(name, spec):
             leader, seen = spec, {name}

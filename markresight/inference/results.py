@@ -14,11 +14,14 @@ from ..data.columns import Column
 from ..data.study import Study
 from ..design.design import column_like
 from ..errors import ModelError, suggest
+from ..storage import PathLike
 from .declared import BySurvey, FromParameters, Scale, Stacked
 from .estimates import BOUNDARY, COLUMNS, FIXED, NOT_ESTIMABLE, OK, Estimates, merged_labels
 from .evaluation import Points, design_points, survey_points
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from .model import Model
 
 # A value's name, and for a stacked one the label of a part.
@@ -65,24 +68,28 @@ class Results(ABC):
         """The names that `derived` takes."""
         return list(dict.fromkeys(name for model in self._models for name in model.derived_values()))
 
-    def real(self, name: str, *, interval: str | None = None, level: float = 0.95) -> pd.DataFrame:
+    def real(
+        self, name: str, *, by: Sequence[str] = (), interval: str | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
         """A parameter's values: the columns that tell rows apart, then estimate, se, lower, upper and status.
 
         Args:
             name: The parameter, such as `"phi"`.
+            by: Variables to show rows for even where the model makes them equal, such as `["area", "time"]`.
             interval: `"delta"` or `"profile"`. By default the delta method, and the profile on a boundary.
             level: The intervals' confidence.
         """
-        parts = [
-            (key[1], self._estimates(key, points).table(points.table, interval, level))
-            for key in self._keys(name)
-            for points in [self._points(key)]
-        ]
+        by, parts = [by] if isinstance(by, str) else list(by), []
+        for key in self._keys(name):
+            points = self._points(key, by)
+            parts.append((key[1], self._estimates(key, points).table(points.table, interval, level, apart=by)))
         return self._stack(name, parts)
 
-    def derived(self, name: str, *, interval: str | None = None, level: float = 0.95) -> pd.DataFrame:
+    def derived(
+        self, name: str, *, by: Sequence[str] = (), interval: str | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
         """A value that follows from the parameters, as `real` shows one. `derived_names` lists them."""
-        return self.real(name, interval=interval, level=level)
+        return self.real(name, by=by, interval=interval, level=level)
 
     def abundance(self, *, interval: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """N for each group and occasion or session, as `real` shows a parameter."""
@@ -114,7 +121,7 @@ class Results(ABC):
                 if value.grid and value.grid.classes and "mixture" in newdata:
                     classes = value.grid.distinct_rows(["mixture"])[0]["mixture"]
                     table["mixture"] = column_like(classes, newdata["mixture"].tolist(), "mixture")
-            found = self._estimates(key, Points(table, len(newdata))).table({}, interval, level, merge=False)
+            found = self._estimates(key, Points(table, len(newdata))).table({}, interval, level, apart=None)
             shown = newdata.rename(columns={column: f"{column}_" for column in COLUMNS})
             parts.append((key[1], shown.assign(**{column: found[column].to_numpy() for column in found})))
         return self._stack(name, parts)
@@ -159,11 +166,36 @@ class Results(ABC):
             outputs.append(call(values))
             return _propagate(outputs[-1].to_numpy(), _jacobian(call, values), loadings, extra, status, scale)
 
-        table = self._combined(keys, of_fit).table({}, "delta", level, merge=False)
+        table = self._combined(keys, of_fit).table({}, "delta", level, apart=None)
         if isinstance(outputs[0].index, pd.RangeIndex) and outputs[0].index.name is None:
             return table
         labels = outputs[0].index.to_frame(index=False)
         return pd.concat([labels.rename(columns={0: "name"}), table], axis=1)
+
+    def plot_abundance(self, *, ax: Axes | None = None, interval: str | None = None, level: float = 0.95) -> Axes:
+        """N over time by group, with its intervals and the minimum known alive. Returns the axes, to change at will."""
+        return later_layer("output.plots").plot_abundance(self, ax, interval, level)
+
+    def plot(
+        self,
+        name: str,
+        against: str | None = None,
+        *,
+        by: Sequence[str] = (),
+        ax: Axes | None = None,
+        level: float = 0.95,
+    ) -> Axes:
+        """A real or derived value against time or a covariate, with its intervals or band. Returns the axes.
+
+        The model's factors, and those in `by`, get a line each. Other covariates with many values are held at their mean.
+        """
+        return later_layer("output.plots").plot_value(
+            self, name, against, [by] if isinstance(by, str) else by, ax, level
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Keep the results and their data in one file, for `markresight.load`. A failure leaves an earlier file whole."""
+        later_layer("output.saved").save(self, path)
 
     def _keys(self, name: str) -> list[Key]:
         for model in self._models:
@@ -176,7 +208,7 @@ class Results(ABC):
     def _having(self, key: Key) -> list[Model]:
         return [model for model in self._models if key[0] in model.reported]
 
-    def _points(self, key: Key) -> Points:
+    def _points(self, key: Key, by: Sequence[str] = ()) -> Points:
         """The rows of a value: its surveys, or the combinations of every variable that some model gives it."""
         values = [(model, value_of(model, key)) for model in self._having(key)]
         on_rows = [(model, value) for model, value in values if isinstance(value, FromParameters)]
@@ -185,7 +217,8 @@ class Results(ABC):
         variables = [name for model, value in on_rows for name in model.variables_of(value)]
         # The richest grid has every class of a mixture, and only occasions that all the models have.
         model, value = max(on_rows, key=lambda pair: pair[0].richness(pair[1]))
-        return design_points(model, value, tuple(dict.fromkeys(variables)))
+        (value.grid or model.designs[value.parameters[0]].grid).check(name for name in by if name not in variables)
+        return design_points(model, value, tuple(dict.fromkeys([*by, *variables])))
 
     def _stack(self, name: str, parts: list[tuple[str | None, pd.DataFrame]]) -> pd.DataFrame:
         value = self._having((name, None))[0].reported[name]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ModelError
+from ..parallel import one_thread
 from .diagnosis import describe_flat
 from .objective import Objective
 from .optimise import Minimum, descend, hessian, settle, whitening
@@ -40,7 +41,7 @@ class Solution:
 
 def solve(model: Model, start: np.ndarray | None = None, starts: int = 0, seed: int = 0) -> Solution:
     """Fit the model from `start` (coefficients) or its own start, and from `starts` random points besides."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread():
         return _Search(model, seed).run(start, starts)
 
 

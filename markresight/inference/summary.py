@@ -2,61 +2,54 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..text import Summary, bullets
+
 if TYPE_CHECKING:
     from .fit import Fit
 
 MOST_ROWS = 40
-WIDTH = 100
+_FOUR = dict.fromkeys(["estimate", "se", "lower", "upper"], 4)
 
 
-class Summary(str):
-    """Text that shows as it is in a console and in a notebook."""
+def format_table(frame: pd.DataFrame, digits: Mapping[str, int] | None = None) -> list[list[str]]:
+    """The cells as text. An estimate, its error and its limits share their decimals, by the size of the estimates."""
+    sizes = frame["estimate"].abs().dropna() if "estimate" in frame else []
+    typical = float(np.median(sizes)) if len(sizes) else 1.0
+    decimals = 1 if typical >= 20 else 2 if typical >= 5 else 4 if typical >= 0.005 or typical < 1e-6 else 6
+    digits = dict.fromkeys(["estimate", "se", "lower", "upper"], decimals) | dict(digits or {})
 
-    def __repr__(self) -> str:
-        return str(self)
+    def cell(column: str, value: Any) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        if np.isnan(value):
+            return "-"
+        return f"{value:.{digits[column]}f}" if column in digits and abs(value) < 1e7 else f"{value:.4g}"
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self)}</pre>"
-
-
-def format_number(value: Any) -> str:
-    """About four significant digits, no exponent in the usual range, and a dash for none."""
-    if not isinstance(value, float | np.floating):
-        return str(value)
-    if np.isnan(value):
-        return "-"
-    size = abs(value)
-    return f"{value:.3g}" if size >= 1e7 else f"{value:.{1 if size >= 100 else 2 if size >= 10 else 4}f}"
+    return [[cell(*pair) for pair in zip(frame, row, strict=True)] for row in frame.itertuples(index=False)]
 
 
-def text_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> str:
+def text_table(
+    title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS, digits: Mapping[str, int] | None = None
+) -> str:
     """A titled table. A long one is cut, and says so."""
     from statsmodels.iolib.table import SimpleTable
 
     if frame.empty:
         return f"{title}\n(the data have no place for it)"
-    cells = [[format_number(value) for value in row] for row in frame.head(most_rows).itertuples(index=False)]
+    cells = format_table(frame.head(most_rows), digits)
     aligns = ["r" if frame[column].dtype.kind in "if" else "l" for column in frame]
-    style = {"data_aligns": aligns, "header_align": "r", "table_dec_above": "", "table_dec_below": "", "colsep": "  "}
-    table = SimpleTable(cells, [str(column) for column in frame], txt_fmt=style)
-    for cell, align in zip(table[0], aligns, strict=True):
-        cell.set_fmt(align=align)
-    lines = [line.rstrip() for line in table.as_text().splitlines()]
+    style = {"data_aligns": aligns, "table_dec_above": "", "table_dec_below": "", "colsep": "  "}
+    table = SimpleTable([[str(column) for column in frame], *cells], txt_fmt=style)
+    lines = [line.rstrip() for line in table.as_text().splitlines() if line.strip()]
+    lines.insert(1, "-" * max(map(len, lines)))
     more = [f"... and {len(frame) - most_rows} more rows"] if len(frame) > most_rows else []
     return "\n".join([title, *lines, *more])
-
-
-def bullets(title: str, sentences: list[str]) -> list[str]:
-    """A section of wrapped sentences, or none."""
-    lines = [textwrap.fill(each, WIDTH, initial_indent="- ", subsequent_indent="  ") for each in sentences]
-    return ["\n".join([title, *lines])] if lines else []
 
 
 def summarise_fit(fit: Fit) -> Summary:
@@ -79,6 +72,6 @@ def summarise_fit(fit: Fit) -> Summary:
     coefficients = pd.concat({"estimate": fit.params, "se": fit.bse}, axis=1).join(fit.conf_int())
     if len(coefficients):
         sections.append(
-            text_table("Coefficients, on the link scale", coefficients.reset_index(names="coefficient"), 60)
+            text_table("Coefficients, on the link scale", coefficients.reset_index(names="coefficient"), 60, _FOUR)
         )
     return Summary("\n\n".join(sections + bullets("Notes", fit.notes)))

@@ -14,7 +14,13 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering lets sums over nodes vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def _cache_folder() -> str | None:
@@ -48,7 +54,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that kernels call."""
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 class _Announcer(event.Listener):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inner, kernel
-from .special import HALF_LOG_2PI
+from .special import HALF_LOG_2PI, exp_in_loop
 
 NARROW = 0.3  # the widest bump, as a standard deviation of the log rate, that Gauss-Hermite nodes take
 FIXED = 0.0  # the fineness of a rule that is not adapted
@@ -24,6 +24,8 @@ class Rule(NamedTuple):
     nodes: np.ndarray
     log_weights: np.ndarray
     fineness: float
+    steps: np.ndarray = np.arange(MOST_NODES + 8.0)  # the even rule, in the same form
+    zeros: np.ndarray = np.zeros(MOST_NODES + 8)
 
 
 @cache
@@ -49,6 +51,34 @@ def tail_drop(fineness: float) -> float:
 
 
 @inner
+def _mode(count: float, log_mean: float, sigma: float) -> tuple[float, float]:
+    """The z at which a Poisson log-normal integrand peaks, and the rate there."""
+    z, rate = 0.0, math.exp(log_mean)
+    if sigma > 1e-100:
+        z = math.log((count * sigma * sigma + 1.0) / (rate * sigma * sigma + 1.0)) / sigma
+        for _ in range(200):
+            rate = math.exp(log_mean + sigma * z)
+            slope = sigma * (count - rate) - z
+            step = slope / (1.0 + sigma * sigma * rate)
+            if not step * slope > 1e-4:
+                break
+            z += min(step, 1.5 / sigma)
+    return z, rate
+
+
+@inner
+def _reach(offset: float, sigma: float, rate: float, tilt: float, drop: float) -> float:
+    """From a guess, an offset from the mode just beyond which the log integrand has fallen by `drop`."""
+    for _ in range(100):
+        rise = math.expm1(sigma * offset)
+        excess = offset * (0.5 * offset + tilt) + rate * (rise - sigma * offset) - drop
+        offset -= excess / (offset + tilt + rate * sigma * rise)
+        if not abs(excess) > 6.0:
+            break
+    return offset
+
+
+@inner
 def poisson_lognormal(
     count: float, log_mean: float, sigma: float, truncated: bool, rule: Rule
 ) -> tuple[float, float, float]:
@@ -58,52 +88,44 @@ def poisson_lognormal(
     """
     if log_mean == -math.inf:
         return (0.0 if count == 0.0 else -math.inf), count, 0.0
-    centre, curvature = 0.0, 1.0
-    if rule.fineness != FIXED:
-        # Start right of the mode, from where Newton's method descends to it.
-        if sigma > 0.0:
-            centre = min(count * sigma, max((math.log(count + 1.0 / sigma**2) - log_mean) / sigma, 0.0))
-            centre = min(centre, (math.log(count + (1.0 + abs(log_mean)) / sigma**2) - log_mean) / sigma)
-        for _ in range(100):
-            rate = math.exp(log_mean + sigma * centre)
-            curvature = 1.0 + sigma * sigma * rate
-            step = (sigma * (count - rate) - centre) / curvature
-            centre += step
-            if not step * step * curvature > 1e-4:
-                break
-    scale = 1.0 / math.sqrt(curvature)
-    hermite = rule.fineness == FIXED or sigma * scale < NARROW
-    gap = spacing(curvature, sigma, rule.fineness)
-    peak, total, by_mean, by_sigma = -math.inf, 0.0, 0.0, 0.0
-    offset, direction = 0, 1
-    for node in range(len(rule.nodes) if hermite else MOST_NODES):
-        z = centre + (scale * rule.nodes[node] if hermite else gap * offset)
-        log_rate = log_mean + sigma * z
-        rate = math.exp(log_rate)
-        height, slope = count * log_rate - rate - 0.5 * z * z, count - rate
-        if truncated:
+    mode, rate = _mode(count, log_mean, sigma)
+    curvature = 1.0 + sigma * sigma * rate
+    centre, scale = (0.0, 1.0) if rule.fineness == FIXED else (mode, 1.0 / math.sqrt(curvature))
+    n_nodes, hermite = len(rule.nodes), rule.fineness == FIXED or sigma * scale < NARROW
+    if not hermite:
+        drop = tail_drop(rule.fineness)
+        reach = math.sqrt(2.0 * drop) * scale
+        high = _reach(min(reach, math.log(2.0 + 4.0 * drop / rate) / sigma + 1.0), sigma, rate, 0.0, drop)
+        low = _reach(-reach - truncated * 2.0 * sigma, sigma, rate, truncated * sigma, drop)
+        needed = (high - low) / spacing(curvature, sigma, rule.fineness)
+        if not 0.0 < needed < MOST_NODES:
+            return math.nan, math.nan, math.nan
+        n_nodes = (int(needed) + 8) // 8 * 8
+        scale = (high - low) / n_nodes
+        centre = mode + low + scale / 2.0
+
+    peak = count * sigma * mode - rate - 0.5 * mode * mode
+    total, by_mean, by_sigma = 0.0, 0.0, 0.0
+    nodes, log_weights = (rule.nodes, rule.log_weights) if hermite else (rule.steps, rule.zeros)
+    if truncated:
+        for node in range(n_nodes):
+            z = centre + scale * nodes[node]
+            rate = math.exp(max(log_mean + sigma * z, -300.0))
             seen = -math.expm1(-rate)
-            height -= math.log(seen) if rate > 1e-100 else log_rate
-            slope -= rate * (1.0 - seen) / seen if rate > 1e-100 else 1.0
-        if hermite:
-            height += rule.log_weights[node]
-        if height > peak:
-            shrink = math.exp(peak - height)
-            peak, total, by_mean, by_sigma = height, total * shrink, by_mean * shrink, by_sigma * shrink
-        if height > peak - 700.0:
-            weight = math.exp(height - peak)
+            weight = math.exp(count * sigma * z - rate - 0.5 * z * z + log_weights[node] - peak) / seen
             total += weight
-            by_mean += weight * slope
-            by_sigma += weight * slope * z
-        if not hermite and not height > peak - tail_drop(rule.fineness):
-            if direction < 0:
-                break
-            offset, direction = 0, -1
-        offset += direction
-        if not hermite and node == MOST_NODES - 1:
-            total = math.nan
-    value = peak + np.log(total * (scale if hermite else gap)) - HALF_LOG_2PI - math.lgamma(count + 1.0)
-    return value, by_mean / total, by_sigma / total
+            by_mean += weight * (count - rate / seen)
+            by_sigma += weight * (count - rate / seen) * z
+    else:
+        for node in range(n_nodes):
+            z = centre + scale * nodes[node]
+            rate = exp_in_loop(log_mean + sigma * z)
+            weight = exp_in_loop(count * sigma * z - rate - 0.5 * z * z + log_weights[node] - peak)
+            total += weight
+            by_mean += weight * (count - rate)
+            by_sigma += weight * (count - rate) * z
+    constant = count * log_mean - math.lgamma(count + 1.0) if count > 0.0 else 0.0
+    return peak + np.log(total * scale) + constant - HALF_LOG_2PI, by_mean / total, by_sigma / total
 
 
 @kernel

@@ -27,8 +27,12 @@ def exp_in_loop(x: float) -> float:
     bounded = bounded if bounded < 700.0 else 700.0
     power = np.floor(bounded * 1.4426950408889634 + 0.5)
     r = bounded - power * 0.6931471805599453
-    series = 1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800))))
-    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * series))))))
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    series = low + r4 * (middle + r4 * high)
     result = series * _float_from_bits((np.int64(np.int32(power)) + 1023) << 52)
     return 0.0 if x <= -700.0 else result + (x if x != x else 0.0)
 

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import html
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..data.study import Study
 from ..errors import FitWarning, ModelError, suggest
 from ..inference.declared import FromParameters
 from ..inference.estimates import Estimates
 from ..inference.evaluation import Points
 from ..inference.fit import Fit
 from ..inference.model import Model
-from ..inference.results import Key, Results, value_of
-from ..inference.summary import Summary, bullets, text_table
+from ..inference.results import Key, Results, later_layer, value_of
+from ..inference.summary import text_table
+from ..text import WIDTH, Summary, bullets
 from .averaging import average
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -35,11 +42,17 @@ class FitSet(Results):
 
     def __init__(self, outcomes: Sequence[Fit | Failure], c_hat: float = 1.0) -> None:
         self.c_hat = c_hat
+        self.stages: list[FitSet] = []  # of a staged search
         fits = [Fit(each.model, each._solution, each._replicates, c_hat) for each in outcomes if isinstance(each, Fit)]
         self._fits = sorted(fits, key=lambda fit: (not fit.converged, round(fit.criterion(c_hat), 7)))
         self._failures = [each for each in outcomes if isinstance(each, Failure)]
         self._criteria = np.array([fit.criterion(c_hat) if fit.converged else np.nan for fit in self._fits])
         self._n_ranked = int(np.isfinite(self._criteria).sum())
+
+    @property
+    def study(self) -> Study:
+        """The data."""
+        return (self._fits or self._failures)[0].model.study
 
     @property
     def fits(self) -> list[Fit]:
@@ -97,16 +110,41 @@ class FitSet(Results):
             }
         )
 
+    def importance(self) -> pd.DataFrame:
+        """The summed `weight` of the models that have each term, and how many `models` do.
+
+        Weights can be compared only between terms that are in equally many models.
+        """
+        rows = []
+        for fit, weight in zip(self._ranked, self._weights, strict=True):
+            for name, spec in fit.model.specs.items():
+                rows += [(name, term, weight) for term in sorted(spec.terms)]
+        grouped = pd.DataFrame(rows, columns=["parameter", "term", "weight"]).groupby(["parameter", "term"])
+        table = grouped.agg(weight=("weight", "sum"), models=("weight", "size")).reset_index()
+        return table.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    def plot_weights(self, *, ax: Axes | None = None) -> Axes:
+        """The weights of the best models. Returns the axes."""
+        return later_layer("output.plots").plot_weights(self, ax)
+
     def with_c_hat(self, c_hat: float) -> FitSet:
         """The same fits, ranked and averaged at another ĉ."""
         return FitSet([*self._fits, *self._failures], check_c_hat(c_hat))
 
+    def table_text(self) -> str:
+        """The table as text, with its notes cut short."""
+        table = self.table().rename(columns={"criterion": self.criterion_name, "n_params": "K", "neg2lnL": "-2lnL"})
+        table["notes"] = [textwrap.shorten(note, 48, placeholder=" ...") for note in table["notes"]]
+        title = f"{len(table)} model{'s' * (len(table) > 1)}" + f" at c-hat = {self.c_hat:g}" * (self.c_hat != 1)
+        title += (
+            textwrap.fill(f"; in all: {self.shared_structure}", WIDTH - len(title)) if self.shared_structure else ""
+        )
+        digits = {"K": 0, "-2lnL": 2, self.criterion_name: 2, "delta": 2, "weight": 3}
+        return text_table(title, table if any(table["notes"]) else table.drop(columns="notes"), digits=digits)
+
     def summary(self) -> Summary:
         """The table, the averaged abundance and the doubts, as text."""
-        table = self.table().rename(columns={"criterion": self.criterion_name, "n_params": "K", "neg2lnL": "-2lnL"})
-        table["notes"] = [note if len(note) < 60 else note[:57] + "..." for note in table["notes"]]
-        title = f"{len(table)} models" + (f" at c-hat = {self.c_hat:g}" if self.c_hat != 1 else "")
-        sections = [text_table(f"{title}\nIn all: {self.shared_structure}" if self.shared_structure else title, table)]
+        sections = [self.table_text()]
         if self._n_ranked:
             name = self.best.model.abundance_name
             name = name if name in self.derived_names else "phi"

@@ -1,0 +1,1 @@
+"""Plots, tables, the report, saved results and the analysis file."""

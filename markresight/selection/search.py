@@ -1,0 +1,72 @@
+"""Model search in stages, for when every combination would be too many."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from ..data.study import Study
+from ..design.parameter import Parameter
+from ..errors import FitWarning, ModelError
+from ..inference.model import Model, check_count, keywords_of
+from .candidates import combinations, models_of
+from .fit_set import FitSet
+from .run import fit_set
+
+
+def staged_search(
+    family: type[Model], study: Study, stages: Sequence[Mapping[str, Any]], *, keep: int = 3, **keywords: Any
+) -> FitSet:
+    """Search one group of parameters at a time, then fit every combination of each stage's best structures.
+
+    While a stage is searched, earlier stages hold their best structure, and later ones their most general: the formula
+    with most terms, or the first option listed. The result's `stages` has each stage's set.
+
+    Args:
+        family: Such as `ZIPNE`.
+        study: The data.
+        stages: For each stage the lists of choices, as `candidates` takes them.
+        keep: How many structures of each stage go on to the final set.
+        keywords: Parameters and options for all models, and the keywords of `fit_set`. One that a stage varies is
+            held at this value until that stage.
+    """
+    check_count("keep", keep, 1, 1000)
+    if (
+        not isinstance(stages, list | tuple)
+        or not stages
+        or not all(isinstance(each, Mapping) and each for each in stages)
+    ):
+        raise ModelError(
+            "stages must be a list of dicts, such as [{'alpha': ['~1', '~sex']}, {'phi': ['~1', '~age']}]."
+        )
+    varied = [name for stage in stages for name in stage]
+    for name in {name for name in varied if varied.count(name) > 1}:
+        raise ModelError(f"{name} is in two stages. Give each parameter to one.")
+    of_set = {name: keywords.pop(name) for name in list(keywords) if name in keywords_of(fit_set) or name == "c_hat"}
+    options = [combinations(stage) for stage in stages]
+    held = {name: value for each in options for name, value in max(each, key=_size).items()} | keywords
+
+    finalists, sets = [], []
+    for choices in options:
+        built = models_of(family, study, [held | choice for choice in choices], strict=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # a stage's doubts stay on its set
+            sets.append(fit_set(built, **of_set | {"cov_type": "hessian"}))
+        finalists.append([choices[built[fit.model]] for fit in sets[-1]._ranked[:keep]])
+        held |= finalists[-1][0]
+    combined = [held | {name: value for part in parts for name, value in part.items()} for parts in product(*finalists)]
+    final = fit_set(models_of(family, study, combined, strict=False), **of_set)
+    final.stages = sets
+    return final
+
+
+def _size(choice: Mapping[str, Any]) -> int:
+    """How general a structure is: its terms, with a fixed value below a constant."""
+    size = 0
+    for value in choice.values():
+        formula = value.formula if isinstance(value, Parameter) else value
+        is_formula = isinstance(formula, str) and "~" in formula
+        size += len(Parameter(formula).terms) if is_formula else -isinstance(value, int | float)
+    return size

@@ -1,0 +1,1 @@
+"""Studies drawn from a plan, simulation studies, planning and goodness of fit."""

@@ -1,0 +1,96 @@
+"""Planning for failed captures: does counting the animals that are met give a higher bound than catching them?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from ..design.parameter import is_number
+from ..errors import ModelError
+from ..inference.model import Seed, check_count
+from ..inference.results import later_layer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class LowerBounds:
+    """The two lower bounds on N that a study would give: the most animals met on one survey, and all that are caught.
+
+    Args:
+        N: The abundance.
+        eta: The chance of meeting an animal on a survey.
+        kappa: The chance of catching one that is met.
+        surveys: The number of surveys.
+    """
+
+    N: int
+    eta: float
+    kappa: float
+    surveys: int
+
+    def __post_init__(self) -> None:
+        check_count("N", self.N, 1, 1_000_000)
+        check_count("surveys", self.surveys, 1, 2000)
+        for name in ("eta", "kappa"):
+            if not is_number(getattr(self, name)) or not 0 <= getattr(self, name) <= 1:
+                raise ModelError(f"{name}={getattr(self, name)!r} must be a probability, from 0 to 1.")
+
+    def distributions(self) -> pd.DataFrame:
+        """For each `bound` from 0 to N, its probability from `encounters` and from `captures`."""
+        bound = np.arange(self.N + 1)
+        at_most = {
+            "encounters": bdtr(bound, self.N, self.eta) ** self.surveys,
+            "captures": bdtr(bound, self.N, self._caught),
+        }
+        return pd.DataFrame({"bound": bound} | {name: np.diff(each, prepend=0) for name, each in at_most.items()})
+
+    @property
+    def from_encounters(self) -> float:
+        """The mean of the largest number met on one survey."""
+        return float((1 - bdtr(np.arange(self.N), self.N, self.eta) ** self.surveys).sum())
+
+    @property
+    def from_captures(self) -> float:
+        """The mean number of distinct animals caught."""
+        return self.N * self._caught
+
+    @property
+    def gain(self) -> float:
+        """How much higher the bound from encounters is on average."""
+        return self.from_encounters - self.from_captures
+
+    @property
+    def pays(self) -> bool:
+        """Whether counting encounters gives the higher bound on average."""
+        return self.gain > 1e-9
+
+    def simulated_gain(self, replicates: int = 1000, seed: Seed = None) -> float:
+        """`gain` from simulated surveys, as a check on the theory."""
+        rng = np.random.default_rng(seed)
+        uncaught, most = np.full(replicates, self.N), np.zeros(replicates)
+        for _ in range(self.surveys):
+            new, old = rng.binomial(uncaught, self.eta), rng.binomial(self.N - uncaught, self.eta)
+            uncaught, most = uncaught - rng.binomial(new, self.kappa), np.maximum(most, new + old)
+        return float(np.mean(most - (self.N - uncaught)))
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """The two distributions. Returns the axes."""
+        return later_layer("output.planning_plots").plot_bounds(self, ax)
+
+    def plot_map(self, *, ax: Axes | None = None, replicates: int = 0, seed: Seed = 0) -> Axes:
+        """The gain over all η and κ at this N and number of surveys; from simulation if `replicates` is given."""
+        return later_layer("output.planning_plots").plot_gain_map(self, ax, replicates, seed)
+
+    def __str__(self) -> str:
+        verdict = "Counting encounters pays" if self.pays else "Counting encounters does not pay"
+        return f"{verdict}: the bound averages {self.from_encounters:.1f} from them and {self.from_captures:.1f} from captures."
+
+    @property
+    def _caught(self) -> Any:
+        return 1 - (1 - self.eta * self.kappa) ** self.surveys

@@ -1,0 +1,26 @@
+"""Text for people to read."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+
+WIDTH = 100
+
+
+class Summary(str):
+    """Text that shows as it is in a console and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def bullets(title: str | None, sentences: list[str]) -> list[str]:
+    """A section of wrapped sentences, or none. Without a title they are plain lines."""
+    lines = [
+        textwrap.fill(each, WIDTH, initial_indent="- " * bool(title), subsequent_indent="  ") for each in sentences
+    ]
+    return ["\n".join([title, *lines] if title else lines)] if lines else []
