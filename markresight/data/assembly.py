@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,17 @@ def shared_columns(names: Sequence[str], sheet: Sheet | None) -> list[str]:
     return [name for name in names if name.lower() in theirs - _NEVER_GROUPS and not name.lower().startswith("unnamed")]
 
 
+def doubt_near_misses(sheet: Sheet, ours: Sequence[str], synonyms: Mapping[str, str], findings: Findings) -> None:
+    """A misspelt column of ours would pass for a covariate, and change the answer quietly."""
+    lacking = [name for name in ours if name not in sheet.columns]
+    for name in list(sheet.columns)[:500]:
+        meant = synonyms.get(name.lower()) or next(iter(get_close_matches(name.lower()[:50], lacking, 1, 0.8)), None)
+        if meant in lacking and name not in (*ours, "marked"):
+            findings.doubt(
+                f"{sheet.name}: the column {name!r} was taken as a covariate. If it is meant as `{meant}`, rename it."
+            )
+
+
 def read_surveys(sheet: Sheet, groups: Sequence[str], conventions: Conventions, findings: Findings) -> Surveys:
     """The surveys' sheet with its columns typed. Without `occasion`, the dates in order are the occasions."""
     values, surveys = conventions.values(sheet, findings), Surveys({}, sheet.place)
@@ -93,6 +105,7 @@ def read_surveys(sheet: Sheet, groups: Sequence[str], conventions: Conventions, 
             f"{sheet.name} needs a row for each survey, and a column `occasion` counted from 1. Add them."
         )
     by_lower_case = {name.lower(): name for name in groups}
+    doubt_near_misses(sheet, (*TOTALS, "interval"), {"known": "known_marks", "marks": "known_marks"}, findings)
     for name in sheet.columns:
         if name.lower() in by_lower_case:
             surveys.grouping[by_lower_case[name.lower()]] = sheet.columns[name]
@@ -138,7 +151,7 @@ def check_intervals(intervals: Any) -> list[float] | None:
         numbers = (
             None
             if intervals is None
-            else [float(each) for each in ([None] if isinstance(intervals, str) else intervals)]
+            else [float(each) for each in (["no list"] if isinstance(intervals, str) else intervals)]
         )
     except (TypeError, ValueError):
         numbers = [-1.0]
@@ -154,7 +167,8 @@ def join(animals: Animals, surveys: Surveys | None, conventions: Conventions, so
     n_occasions = animals.cells.shape[1]
     if surveys is None:
         surveys = Surveys({"occasion": np.arange(1.0, n_occasions + 1)}, lambda row: source)
-    of_animals, of_surveys = {}, {}
+    of_animals: dict[str, Factor] = {}
+    of_surveys: dict[str, Factor] = {}
     for name, column in animals.grouping.items():
         columns = [column, *([surveys.grouping[name]] if name in surveys.grouping else [])]
         of_animals[name], *theirs = labels(
@@ -233,12 +247,14 @@ def _match_groups(
             reported.add(key)
             known = listed(named(each, of_surveys) for each in matching)
             findings.problem(
-                f"{surveys.place(row)}: no animal belongs to the group {named(key, of_surveys)}. The animals have {known}. "
+                f"{surveys.place(row)}: no animal belongs to the group {named(key, of_surveys)}. The animals have "
+                f"{known}. "
                 "Correct the label or remove the row; a group without marked animals is declared in groups=."
             )
     for group in first_row.keys() - {group for _, group in pairs}:
         findings.problem(
-            f"{animals.place(first_row[group])}: the surveys have no row for the group {named(group, of_animals)}. Add its surveys."
+            f"{animals.place(first_row[group])}: the surveys have no row for the group {named(group, of_animals)}. Add "
+            "its surveys."
         )
     if reported or not first_row.keys() <= {group for _, group in pairs}:
         findings.check()
@@ -269,7 +285,8 @@ def finish(
     encountered = (cells > 0) | (cells == PRESENT) | (cells == AWAY)
     for row, at in np.argwhere(encountered & ~marked)[:5]:
         findings.problem(
-            f"{animals.place(row)}: encountered on occasion {at + 1}, before it was marked. Correct `marked` or the history."
+            f"{animals.place(row)}: encountered on occasion {at + 1}, before it was marked. Correct `marked` or the "
+            "history."
         )
     for row, at in np.argwhere(encountered & ~study.surveyed[study.group])[:5]:
         place = study.survey_name(study.group[row], at)
@@ -289,14 +306,23 @@ def finish(
         here = total((column > 0) | (column == PRESENT))
         for group in np.flatnonzero((known[:, at] > 0) & ~np.isclose(here, known[:, at])):
             findings.problem(
-                f"{study.source}: on {study.survey_name(group, at)} the known marks are {known[group, at]:g}, but of the "
-                f"{listed_marks[group]:g} animals marked by then {here[group]:g} were seen or are +0. Write +0 for each mark "
-                "that was present and not seen, or set the known marks to 0 if their number is not known."
+                f"{study.source}: on {study.survey_name(group, at)} the known marks are {known[group, at]:g}, but of "
+                "the "
+                f"{listed_marks[group]:g} animals marked by then {here[group]:g} were seen or are +0. Write +0 for "
+                "each mark "
+                "that was present and not seen, leave cells blank before marking, or set the known marks to 0 if "
+                "their number is not known."
             )
     cells[cells == WRITTEN_UNSEEN] = UNSEEN
     for name in ("unmarked", "unidentified"):
         if (np.nan_to_num(study.survey_values(name)) % 1).any():
             findings.doubt(f"Some totals of `{name}` are not whole numbers. They were used as they are.")
+    later_blanks = (cells == BLANK) & np.logical_or.accumulate(cells > 0, axis=1) & study.surveyed[study.group]
+    if later_blanks.sum() >= max(3, len(cells) / 10) and not ((cells == UNSEEN) | (cells == PRESENT)).any():
+        findings.doubt(
+            "No cell is 0, and many are blank after a sighting. A blank means removed or not looked for: write 0 for "
+            "not seen."
+        )
     skipped = [study.survey_name(group, at) for group, at in np.argwhere(~study.surveyed)[:1000]]
     if skipped:
         findings.note(f"Taken as not surveyed: {listed(skipped)}.")
@@ -304,40 +330,97 @@ def finish(
     return replace(study, cells=cells, notes=tuple(findings.notes))
 
 
+def _filled_dates(days: np.ndarray, skipped: np.ndarray) -> np.ndarray:
+    """A survey that a group skipped takes another group's date, or else one between the group's own."""
+    filled, occasion = np.where(skipped, np.fmin.reduce(days, axis=0), days), np.arange(days.shape[1])
+    for group in np.flatnonzero((skipped & ~(np.diff(filled) > 0).all(axis=1, keepdims=True)).any(axis=1)):
+        own = np.isfinite(days[group])
+        if own.any():
+            filled[group, skipped[group]] = np.interp(occasion, occasion[own] * 1.0, days[group, own])[skipped[group]]
+            outside = (occasion < occasion[own][0]) * (occasion - occasion[own][0]) + (occasion > occasion[own][-1]) * (
+                occasion - occasion[own][-1]
+            )
+            filled[group] += outside * skipped[group]  # a day apart, so that they join no session
+    return filled
+
+
+def _within_sessions(study: Study, intervals: np.ndarray, findings: Findings) -> np.ndarray:
+    """With a column `session`, no time passes inside one."""
+    if "session" not in study.survey_columns:
+        return intervals
+    labels = encode(study.survey_columns["session"])[0][study.survey_row.max(axis=0)]
+    findings.note("The column `session` joins its surveys into sessions, inside which no time passes.")
+    return np.where(np.append(labels[1:] == labels[:-1], False), 0.0, intervals)
+
+
+def _with_own_intervals(study: Study, intervals: np.ndarray) -> Study:
+    """The study with these intervals. An occasion without a survey gets a row where its interval needs one."""
+    study = with_survey_values(study, {"interval": intervals})
+    group, at = np.nonzero(~np.isclose(study.intervals, intervals[:, :-1]) & np.isfinite(intervals[:, :-1]))
+    if len(at) == 0:
+        return study
+    columns = {"surveyed": np.ones(len(study.survey_columns["occasion"])), **study.survey_columns}
+    added = {"occasion": at + 1.0, "interval": intervals[group, at], "surveyed": at * 0.0}
+    added |= {name: column.codes[group] for name, column in study.groups.items()}
+    for name, column in columns.items():
+        if isinstance(column, Factor):
+            columns[name] = Factor(np.append(column.codes, added.get(name, np.full(len(at), -1))), column.levels)
+        else:
+            columns[name] = np.append(
+                column, added.get(name, np.full(len(at), "NaT" if column.dtype.kind == "M" else np.nan, column.dtype))
+            )
+    return replace(study, survey_columns=columns)
+
+
 def _with_intervals(study: Study, intervals: list[float] | None, unit: str, findings: Findings) -> Study:
     shape, given = study.survey_row.shape, study.survey_values("interval")
     if intervals is not None:
         if len(intervals) != shape[1] - 1:
             raise findings.stop(
-                f"{study.source}: {shape[1]} occasions need {shape[1] - 1} intervals, and {len(intervals)} are given. Correct intervals=."
+                f"{study.source}: {shape[1]} occasions need {shape[1] - 1} intervals, and {len(intervals)} are given. "
+                "Correct intervals=."
             )
         wanted = np.broadcast_to([*intervals, np.nan], shape)
         if (np.abs(given - wanted) > 1e-9).any():
             findings.problem("intervals= and the surveys' column `interval` differ. Give only one of them.")
         return with_survey_values(study, {"interval": wanted})
     if np.isfinite(given).any():
+        highest, lowest = np.fmax.reduce(given, axis=0), np.fmin.reduce(given, axis=0)
+        for group, at in np.argwhere(
+            (study.survey_row[:, 1:-1] < 0) & (study.survey_row[:, :-2] >= 0) & (highest > lowest)[:-2]
+        )[:3]:
+            findings.doubt(
+                f"There is no survey on {study.survey_name(group, at + 1)}. The `interval` before it was taken to end "
+                "there, and the next is another group's. A row with surveyed = 0 can give the group its own."
+            )
         if np.isnan(given[:, 0]).all() and np.isfinite(given[:, -1]).any():
             findings.problem(
-                "`interval` is blank on the first occasion and filled on the last. It is the time to the next occasion: move it up a row."
+                "`interval` is blank on the first occasion and filled on the last. It is the time to the next "
+                "occasion: move it up a row."
             )
         elif lacking := np.flatnonzero(np.isnan(given[:, :-1]).all(axis=0)).tolist():
             findings.problem(
-                f"The surveys give no `interval` from occasion {listed(at + 1 for at in lacking)} to the next. Fill it in; a "
+                f"The surveys give no `interval` from occasion {listed(at + 1 for at in lacking)} to the next. Fill it "
+                "in; a "
                 "row with surveyed = 0 can hold it for an occasion without a survey."
             )
     elif "date" in study.survey_columns and shape[1] > 1:
         dates = np.asarray(study.survey_columns["date"])
         days = np.append(np.where(np.isnat(dates), np.nan, dates.astype(float)), np.nan)[study.survey_row]
-        days = np.where(np.isnan(days), np.fmin.reduce(days, axis=0), days)
-        given = np.diff(days, append=np.nan) / DAYS[unit]
+        given = np.diff(_filled_dates(days, study.survey_row < 0), append=np.nan) / DAYS[unit]
         for group, at in np.argwhere(~(given[:, :-1] >= 0))[:3]:
             findings.problem(
-                f"The date of {study.survey_name(group, at + 1)} or of the one before is missing or out of order. Correct it."
+                f"The date of {study.survey_name(group, at + 1)} or of the one before is missing or out of order. "
+                "Correct it."
             )
         findings.note(
             f"Intervals come from the dates, in {unit}, so survival is for one of those; time_unit= changes that."
         )
-        study = with_survey_values(study, {"interval": given})
+        study = _with_own_intervals(study, _within_sessions(study, given, findings))
+    elif "session" in study.survey_columns:
+        study = _with_own_intervals(
+            study, _within_sessions(study, np.pad(study.intervals, ((0, 0), (0, 1)), constant_values=np.nan), findings)
+        )
     for at in np.flatnonzero((given == 0).any(axis=0) & (given > 0).any(axis=0))[:3]:
         findings.problem(
             f"The interval after occasion {at + 1} is 0 in some groups only. All groups must have the same sessions."

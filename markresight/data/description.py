@@ -14,13 +14,14 @@ from .study import BLANK, Study
 def describe(study: Study) -> Summary:
     """Its size, its surveys, its covariates, and what the reader assumed."""
     weights, cells = np.abs(study.freq), study.cells
-    seen, sessions = cells > 0, study.session[-1] + 1
+    seen, sessions = cells > 0, int(study.session[-1]) + 1
     kind = f"counts up to {cells.max()}" if cells.max() > 1 else "seen or not seen"
     lines = [
         f"{study.n_animals:,} marked animals on {study.n_occasions} occasion{'s' * (study.n_occasions > 1)}"
         + f" in {sessions} session{'s' * (sessions > 1)}" * bool(sessions < study.n_occasions)
         + f", from {study.source}" * bool(study.source),
-        f"Encounters: {weights @ np.maximum(cells, 0).sum(axis=1):,.0f} ({kind}); {weights @ ~seen.any(axis=1):,.0f} animals were never seen",
+        f"Encounters: {weights @ np.maximum(cells, 0).sum(axis=1):,.0f} ({kind}); {weights @ ~seen.any(axis=1):,.0f} "
+        "animals were never seen",
         f"Animals seen by occasion: {_numbers(weights @ seen)}",
     ]
     if (study.freq < 0).any():
@@ -34,7 +35,8 @@ def describe(study: Study) -> Summary:
         )
     for name in (name for name in TOTALS if name in study.survey_columns):
         lines.append(
-            f"{name.capitalize().replace('_', ' ')} by occasion: {_numbers(np.nansum(study.survey_values(name), axis=0))}"
+            f"{name.capitalize().replace('_', ' ')} by occasion: "
+            f"{_numbers(np.nansum(study.survey_values(name), axis=0))}"
         )
     own = {"id", "freq", "marked", "occasion", "interval", *TOTALS, *study.group_columns}
     for title, table in (("the animals", study.animal_columns), ("the surveys", study.survey_columns)):
@@ -77,11 +79,13 @@ def oddities(study: Study) -> list[str]:
     if seen.sum() > 10 and study.cells.max() > 20 * np.percentile(study.cells[seen], 90):
         row, occasion = np.unravel_index(study.cells.argmax(), seen.shape)
         found.append(
-            f"The count of {study.cells.max()} for {study.animal_name(int(row))} on occasion {occasion + 1} is far above the others."
+            f"The count of {study.cells.max()} for {study.animal_name(int(row))} on occasion {occasion + 1} is far "
+            "above the others."
         )
     for name, column in study.animal_columns.items():
         if name not in ("id", "marked") and _missing(column).sum() > 0:
             found.append(
-                f"{name!r} is missing for {_missing(column).sum()} rows of animals, so a formula may not be able to use it."
+                f"{name!r} is missing for {_missing(column).sum()} rows of animals, so a formula may not be able to "
+                "use it."
             )
     return found

@@ -34,7 +34,7 @@ def parse_histories(
     if length > MOST_OCCASIONS * 2:
         raise findings.stop(too_many_occasions(place(0)))
     regular = np.array([len(text) == length for text in texts])
-    for row in np.flatnonzero(~regular):
+    for row in np.flatnonzero(~regular).tolist():
         findings.problem(
             f"{place(row)}: the history {quoted(texts[row])} has {len(texts[row])} characters, and the others have "
             f"{length}. Give it a cell for every occasion."
@@ -55,7 +55,7 @@ def parse_histories(
     cells = np.zeros((len(texts), length // width), np.int32)
     cells[rows] = _LOOKUP[width][characters.view("<u2") if width == 2 else characters]
     allowed = "0, 1 (or a count up to 9) and ." if width == 1 else "01 to 99, +0, -0, *0 and .."
-    for row in np.flatnonzero((cells == _UNKNOWN).any(axis=1)):
+    for row in np.flatnonzero((cells == _UNKNOWN).any(axis=1)).tolist():
         at = int(np.argmax(cells[row] == _UNKNOWN))
         code = texts[row][at * width : (at + 1) * width]
         findings.problem(
@@ -86,7 +86,8 @@ def _cell_width(characters: np.ndarray, occasions: int | None, from_inp: bool, p
         if present <= set("01.") and (first == ord("1")).sum() > (second == ord("1")).sum():
             raise findings.stop(
                 f"{place}: these histories have two characters for each of the {occasions} occasions, as in MARK's "
-                "live-dead format. markresight fits no dead recovery or known-fate models. Otherwise check the intervals."
+                "live-dead format. markresight fits no dead recovery or known-fate models. Otherwise check the "
+                "intervals."
             )
         return 2
     if not present & set("23456789"):
@@ -99,15 +100,19 @@ def _cell_width(characters: np.ndarray, occasions: int | None, from_inp: bool, p
         text = characters[(characters > ord("1")).any(axis=1)][0].tobytes().decode()
         raise findings.stop(_multi_state(place, text) + " If the digits are counts, give cell_width=1 or 2.")
     findings.doubt(
-        "Digits above 1 in the histories were read as counts of one digit each. Check that they are not states or slips."
+        "Digits above 1 in the histories were read as counts of one digit each. Check that they are not states or "
+        "slips."
     )
     return 1
 
 
 def restore(
-    texts: Sequence[str], place: Place, findings: Findings, occasions: int | None, width: int | None
+    texts: Sequence[str], place: Place, findings: Findings, occasions: int | None, stated: bool, width: int | None
 ) -> list[str]:
-    """Undo what a spreadsheet does to histories that it takes for numbers, where that can be done with certainty."""
+    """Undo what a spreadsheet does to histories that it takes for numbers, where that can be done with certainty.
+
+    The number of occasions is `stated` by the user, or else follows from the surveys.
+    """
     remedy = "Format the column as text and enter the histories again, or give one column for each occasion."
     for row, text in enumerate(texts):
         if re.fullmatch(r"-?\d([.,]\d+)?[eE][-+]\d+|\d{4}-\d\d-\d\d", text):
@@ -125,14 +130,14 @@ def restore(
     if not occasions:
         row = min(range(len(texts)), key=lambda each: len(texts[each]))
         raise findings.stop(
-            f"{place(row)}: the histories differ in length, as when a spreadsheet drops leading zeros ({quoted(texts[row])}). "
+            f"{place(row)}: the histories differ in length, as when a spreadsheet drops leading zeros "
+            f"({quoted(texts[row])}). "
             f"Give occasions= (perhaps {max(lengths)}) or a surveys table to restore them; or else correct the history."
         )
-    if (
-        len(lengths) == 1 and len(texts) > 20
-    ):  # so many alike were not cut short: the number of occasions is what is wrong
-        return list(texts)
     width = width or (2 if max(lengths) > occasions + 1 else 1)
+    # If no history has the full length, it may be the surveys that have an occasion too many.
+    if not stated and max(lengths) + (width == 2) < occasions * width:
+        return list(texts)
     options = {text: _originals(text, occasions * width, width) for text in numeric}
     if all("." in text or "," in text for text in texts) and width == 1:  # an occasion that all missed is in one place
         shared = set.intersection(*({each.index(".") for each in originals} for originals in options.values()))

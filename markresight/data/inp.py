@@ -177,8 +177,10 @@ def _numbers(records: list[Record], name: str, findings: Findings) -> tuple[list
     for record in records:
         if len(record.words) != width:
             findings.problem(
-                f"{name}, line {record.line}: {quoted(' '.join(record.words))} has {len(record.words) - 1} values after the "
-                f"history, and the other records have {width - 1}. Look for a lost value or semicolon, or a space in the history."
+                f"{name}, line {record.line}: {quoted(' '.join(record.words))} has {len(record.words) - 1} values "
+                "after the "
+                f"history, and the other records have {width - 1}. Look for a lost value or semicolon, or a space in "
+                "the history."
             )
         elif (row := _floats(record, 1, name, findings)) is not None:
             kept.append(record)
@@ -231,7 +233,8 @@ def _layout(
         if groups or (assumed and names):
             also = f" and {len(names)} as covariates ({listed(names)})" if assumed and names else ""
             findings.doubt(
-                f"Of the columns after the histories, {width - len(names)} were assumed to be frequencies of groups{also}. "
+                f"Of the columns after the histories, {width - len(names)} were assumed to be frequencies of "
+                f"groups{also}. "
                 "Name them with groups= and covariates=."
             )
     n_groups = math.prod(len(levels) for levels in groups.values())
@@ -253,7 +256,7 @@ def _with_blocks(study: Study, parsed: InpText, sizes: list[int], name: str, fin
     """The study with the blocks' totals in its surveys."""
     codes = [column.codes for column in study.groups.values()]  # type: ignore[union-attr]
     number = np.ravel_multi_index(codes, sizes, order="F") + 1 if sizes else np.ones(1, dtype=int)
-    opens, totals = np.flatnonzero(np.diff(study.session, prepend=-1)), {}
+    opens, totals = np.flatnonzero(np.diff(study.session, prepend=-1)), dict[str, np.ndarray]()
     for (key, group), block in parsed.blocks.items():
         place, values = f"{name}, line {block.line}", _floats(block, 0, name, findings)
         grid = totals.setdefault(key, np.full(study.survey_row.shape, np.nan))
@@ -267,21 +270,24 @@ def _with_blocks(study: Study, parsed: InpText, sizes: list[int], name: str, fin
         elif len(values) != study.n_occasions and not by_session:
             hint = " If it has one for each session, give intervals= with 0 inside the sessions." * (key == "unmarked")
             findings.problem(
-                f"{place}: the block {block.label!r} has {len(values)} values for {study.n_occasions} occasions. Give one for each.{hint}"
+                f"{place}: the block {block.label!r} has {len(values)} values for {study.n_occasions} occasions. Give "
+                f"one for each.{hint}"
             )
         elif any(value < 0 or value > LARGEST_COUNT for value in values):
             findings.problem(
-                f"{place}: the block {block.label!r} has a value that is negative or above the limit of {LARGEST_COUNT:,}. Correct it."
+                f"{place}: the block {block.label!r} has a value that is negative or above the limit of "
+                f"{LARGEST_COUNT:,}. Correct it."
             )
         elif group not in number:
             findings.doubt(f"{place}: group {group} has no marked animals, so its block was not used.")
         else:
             grid[np.flatnonzero(number == group)[0], opens if by_session else slice(None)] = values
     for title, key in ((title, key) for title, key in BLOCKS.items() if key in totals):
-        for group in (group for group in number if (key, group) not in parsed.blocks):
+        for group in (group for group in number.tolist() if (key, group) not in parsed.blocks):
             findings.problem(f"{name} has no block '{title} Group={group};', though other groups have one. Add it.")
         if (np.abs(study.survey_values(key) - totals[key]) > 0).any() or (totals[key][study.survey_row < 0] > 0).any():
             findings.problem(
-                f"{name}: the block {title!r} disagrees with the surveys table, or counts on an occasion that it lacks. Correct one."
+                f"{name}: the block {title!r} disagrees with the surveys table, or counts on an occasion that it "
+                "lacks. Correct one."
             )
     return with_survey_values(study, totals)

@@ -43,7 +43,8 @@ class InpText:
 
 def without_comments(text: str, name: str, findings: Findings) -> tuple[str, dict[int, str], list[str]]:
     """The text with its lines where they were, the comment that opens each line, and all comments."""
-    pieces, leading, comments, position, line, opens_line = [], {}, [], 0, 1, True
+    leading: dict[int, str] = {}
+    pieces, comments, position, line, opens_line = [], [], 0, 1, True
     while (start := text.find("/*", position)) >= 0:
         before, end = text[position:start], text.find("*/", start + 2)
         line += before.count("\n")
@@ -52,7 +53,8 @@ def without_comments(text: str, name: str, findings: Findings) -> tuple[str, dic
         comment = text[start + 2 : end]
         if "/*" in comment and ";" in comment[: comment.index("/*")]:
             findings.doubt(
-                f"{name}, line {line}: this comment holds a semicolon and the start of another. If its */ is lost, so are records."
+                f"{name}, line {line}: this comment holds a semicolon and the start of another. If its */ is lost, so "
+                "are records."
             )
         opens_line = (opens_line or "\n" in before) and not before.rpartition("\n")[2].strip()
         if opens_line and "\n" not in comment:

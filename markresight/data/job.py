@@ -60,7 +60,8 @@ def parse_job(text: str, name: str, findings: Findings) -> Job:
     )
     if start is None or len(estimates) != 1 or estimates[0].start() < start.start():
         raise findings.stop(
-            f"{name} needs `proc chmatrix` and then one `proc estimate`; it has {len(estimates)} of those. For data alone, use read_inp."
+            f"{name} needs `proc chmatrix` and then one `proc estimate`; it has {len(estimates)} of those. For data "
+            "alone, use read_inp."
         )
     head, *statements = text[start.end() : estimates[0].start()].split(";")
     job = Job(InpText(), _settings(head))
@@ -97,7 +98,7 @@ class _Model:
 
     def __init__(self, job: Job, text: str, line: int, name: str, findings: Findings) -> None:
         self.job, self.name, self.findings, self.line = job, name, findings, line
-        self.statements = []
+        self.statements: list[tuple[int, str]] = []
         for statement in text.split(";"):
             if statement.strip() or not self.statements:
                 self.statements.append(
@@ -125,7 +126,8 @@ class _Model:
         value = _settings(statement).get(key, "")
         if not (value.isascii() and value.isdigit() and len(value) < 10 and int(value) <= most):
             raise self.findings.stop(
-                f"{self.place}: {quoted(statement)} needs {key}= with a whole number up to the limit of {most:,}. Correct it."
+                f"{self.place}: {quoted(statement)} needs {key}= with a whole number up to the limit of {most:,}. "
+                "Correct it."
             )
         return int(value)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, suggest
+from .assembly import TOTALS
 from .columns import Column, Factor
 from .study import AWAY, BLANK, PRESENT, UNSEEN, Study
 
@@ -75,6 +76,14 @@ def pool(study: Study, by: Any, summed: Sequence[str]) -> Study:
             pooled = np.add.reduceat(np.nan_to_num(values), starts, axis=1) / np.where(counts > 0, counts, np.nan)
         surveys[name] = pooled[group, occasion]
     note = f"{study.n_occasions} occasions were pooled into {len(starts)}."
+    averaged = [
+        name
+        for name, column in surveys.items()
+        if isinstance(column, np.ndarray)
+        and column.dtype.kind == "f"
+        and name not in (*TOTALS, *summed, "occasion", "interval", "surveyed", "session")
+    ]
+    note += f" These were averaged, and summed= would add them up: {', '.join(averaged)}." * bool(averaged)
     truth = {name: value for name, value in study.truth.items() if np.ndim(value) == 0}
     return Study(cells, animals, surveys, study.group_columns, (*study.notes, note), study.source, truth)
 
@@ -97,7 +106,8 @@ def _blocks(study: Study, by: Any) -> np.ndarray:
         by = (column.codes if isinstance(column, Factor) else column)[rows]
     if isinstance(by, str) or np.shape(by) != (study.n_occasions,):
         raise DataError(
-            f"Pool by a number of occasions, 'session', a column of the surveys, or {study.n_occasions} labels; not by {by!r}."
+            f"Pool by a number of occasions, 'session', a column of the surveys, or {study.n_occasions} labels; not by "
+            f"{by!r}."
         )
     labels = np.asarray(by)
     return np.concatenate([[0], np.cumsum(labels[1:] != labels[:-1])])

@@ -36,7 +36,7 @@ _SPELLINGS = {
     "known_marks": "knownmarks",
     "superpopulation": "superpopulation markedsuperpopulation",
     "interval": "interval intervals timeinterval",
-    **{name: name for name in ("failed", "auxiliary", "cap", "surveyed", "count", "end")},
+    **{name: name for name in ("failed", "auxiliary", "cap", "surveyed", "count", "end", "session")},
 }
 _RESERVED = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 OCCASION_COLUMN = re.compile(r"y0*([0-9]{1,7})")
@@ -161,15 +161,11 @@ def as_text(value: Any) -> str:
         return (value or "").replace("\xa0", " ").replace("\u200b", "")
     if isinstance(value, bool | np.bool_):
         return str(int(value))
-    if isinstance(value, int | float | np.number):
-        # Beyond 15 digits a spreadsheet has already lost some, and the exponent shows it.
-        return (
-            str(int(value))
-            if abs(value) < 1e15 and value == int(value)
-            else repr(float(value))
-            if abs(value) < 1e15
-            else f"{value:.15e}"
-        )
+    if isinstance(value, int | float | np.integer | np.floating):
+        number = float(value)
+        if not abs(number) < 1e15:  # a spreadsheet has already lost digits, and the exponent shows it
+            return f"{number:.15e}"
+        return str(int(number)) if number.is_integer() else repr(number)
     return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)
 
 

@@ -72,7 +72,7 @@ def study_from_sightings(
     in_group = {name: _group_labels(values, table, name, animal, conventions) for name in groups}
     findings.check()
     occasion, surveys = _occasions(sheet, dates, given, surveys, in_group, occasions, conventions, findings)
-    n_occasions = int(np.max(surveys.columns["occasion"]))  # type: ignore[arg-type]
+    n_occasions = int(np.asarray(surveys.columns["occasion"]).max())  # type: ignore[arg-type]
     if len(table.cells) * n_occasions > MOST_CELLS:
         raise findings.stop(
             f"{len(table.cells):,} animals on {n_occasions:,} occasions are too many cells. Use longer occasions."
@@ -118,7 +118,8 @@ def _individuals(
         loosely[label_key(name)] = -1 if label_key(name) in loosely else row
     if listing is None and -1 in loosely.values():
         findings.doubt(
-            f"{sheet.name}: some ids differ only in case or spacing, such as {next(k for k, v in loosely.items() if v < 0)!r}, and were kept apart."
+            f"{sheet.name}: some ids differ only in case or spacing, such as "
+            f"{next(k for k, v in loosely.items() if v < 0)!r}, and were kept apart."
         )
     found = np.array([position.get(text, loosely.get(label_key(text), -1)) for text in ids.levels])
     values.complain(
@@ -171,7 +172,8 @@ def _group_labels(
     own = np.full(len(sheet), "") if column is None else _keys(column, conventions)
     for row in np.flatnonzero((own != of_animal) & (own != "") & (animal >= 0))[:3]:
         values.findings.problem(
-            f"{sheet.place(row, name)}: {table.place(animal[row])} belongs to {str(of_animal[row])!r} and is seen in {str(own[row])!r}. "
+            f"{sheet.place(row, name)}: {table.place(animal[row])} belongs to {str(of_animal[row])!r} and is seen in "
+            f"{str(own[row])!r}. "
             "An animal keeps one group: correct the row, or do not group by this column."
         )
     for row in np.flatnonzero((own == "") & (animal < 0))[:3]:
@@ -204,7 +206,7 @@ def _occasions(
             f"Each {occasions or 'day'} with a sighting is an occasion; occasions= or dates in the surveys change that."
         )
     count = (
-        int(np.max(surveys.columns["occasion"]))
+        int(np.asarray(surveys.columns["occasion"]).max())
         if surveys
         else occasions
         if isinstance(occasions, int)
@@ -256,13 +258,15 @@ def _by_survey_dates(
         survey[own] = np.append(rows, -1)[np.searchsorted(begins[rows], dates[own], "right") - 1]
     for row in np.flatnonzero((survey < 0) | (dates > ends[survey]))[:5]:
         findings.problem(
-            f"{sheet.place(row)}: {dates[row]} lies in no survey of its group. Correct the date, or the surveys' `date` and `end`."
+            f"{sheet.place(row)}: {dates[row]} lies in no survey of its group. Correct the date, or the surveys' "
+            "`date` and `end`."
         )
     findings.check()
     late = (dates - begins[survey]).astype(int).max()
     if "end" not in surveys.columns and late > 0:
         findings.doubt(
-            f"The surveys have no `end`, so each runs until the next begins. One took a sighting {late} days after its date."
+            f"The surveys have no `end`, so each runs until the next begins. One took a sighting {late} days after its "
+            "date."
         )
     return number[survey] - 1
 
@@ -286,7 +290,8 @@ def _with_marking(
         limits[role] = np.where(np.isnan(found), limits[role], found)
         if role == "marked" and np.isnan(found).any() and not findings.problems:
             findings.problem(
-                f"{source.sheet.place(rows[np.isnan(found).argmax()], name)}: it is not said when the animal was marked. Fill it in."
+                f"{source.sheet.place(rows[np.isnan(found).argmax()], name)}: it is not said when the animal was "
+                "marked. Fill it in."
             )
     if names["marked"] not in source.sheet.columns:
         limits["marked"] = (cells > 0).argmax(axis=1) * (listing is None)
@@ -297,7 +302,8 @@ def _with_marking(
     inside = (occasion >= limits["marked"][:, None]) & (occasion <= limits["removed"][:, None])
     for row, at in np.argwhere(~inside & (cells > 0))[:5]:
         findings.problem(
-            f"Animal {study.animal_columns['id'].labels()[row]!r} is seen on occasion {at + 1}, before it was marked or after it was removed. Correct one."
+            f"{study.source}: {study.animal_name(row)} is seen on occasion {at + 1}, before it was marked or after it "
+            "was removed. Correct one."
         )  # type: ignore[union-attr]
     marked = {"marked": np.where(limits["marked"] < study.n_occasions, limits["marked"] + 1.0, np.nan)}
     return Study(
@@ -325,7 +331,8 @@ def _occasion_of_event(
         wrong = (dates < events[animal]) if role == "marked" else (dates > events[animal])
         for row in np.flatnonzero(wrong & (animal >= 0))[:5]:
             values.findings.problem(
-                f"{values.sheet.place(row)}: the animal is seen on {dates[row]}, but was {role} on {events[animal[row]]}. Correct one."
+                f"{values.sheet.place(row)}: the animal is seen on {dates[row]}, but was {role} on "
+                f"{events[animal[row]]}. Correct one."
             )
     if role == "removed":
         found = (
@@ -368,7 +375,8 @@ def _with_totals(
         )
         for row in rows[(group < 0) | ~study.surveyed[group, occasion[rows]]][:3]:
             findings.problem(
-                f"{sheet.place(row)}: this sighting belongs to no surveyed group and occasion. Check its group and date."
+                f"{sheet.place(row)}: this sighting belongs to no surveyed group and occasion. Check its group and "
+                "date."
             )
         if len(rows) and name in study.survey_columns:
             findings.problem(f"Both {sheet.name} and the surveys count the {name} sightings. Keep one of them.")
@@ -377,7 +385,8 @@ def _with_totals(
             np.add.at(totals[name], (group, occasion[rows]), count[rows])
     if not all_listed and "unmarked" in (*totals, *study.survey_columns):
         findings.doubt(
-            "There is no list of marked animals, so marks that were never seen are lacking. Give animals=, or use ZTPNE."
+            "There is no list of marked animals, so marks that were never seen are lacking. Give animals=, or use "
+            "ZTPNE."
         )
     if "unmarked" in totals:
         seen = np.array([(study.cells[study.group == group] > 0).any(axis=0) for group in range(study.n_groups)])

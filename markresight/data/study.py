@@ -23,6 +23,8 @@ BLANK = -1  # `..` or `.`: not marked yet, removed, or not surveyed
 PRESENT = -2  # `+0`: known to be here, not seen
 AWAY = -3  # `*0`: known to be alive and away
 
+Index = int | np.integer
+
 
 def _module(name: str) -> Any:
     """A module that builds on the Study, loaded when a method first hands work to it."""
@@ -82,7 +84,7 @@ class Study:
 
     @property
     def histories(self) -> pd.DataFrame:
-        """The counts, with a row for each row of `animals` and columns `y1`, `y2`, ...; missing where a cell is blank."""
+        """The counts in columns `y1`, `y2`, ..., for each row of `animals`; missing where a cell is blank."""
         frame = pd.DataFrame(
             np.maximum(self.cells, 0), columns=[f"y{at + 1}" for at in range(self.n_occasions)], dtype="Int64"
         )
@@ -122,18 +124,18 @@ class Study:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def animal_name(self, row: int) -> str:
+    def animal_name(self, row: Index) -> str:
         """How a message names a row of the animals."""
         ids = self.animal_columns.get("id")
         if isinstance(ids, Factor) and ids.codes[row] >= 0:
             return f"animal {ids.levels[ids.codes[row]]!r}"
         return f"the animal in row {row + 1}"
 
-    def group_name(self, group: int) -> str:
+    def group_name(self, group: Index) -> str:
         """How a message names a group."""
         return ", ".join(f"{name} {column.levels[column.codes[group]]}" for name, column in self.groups.items())
 
-    def survey_name(self, group: int, occasion: int) -> str:
+    def survey_name(self, group: Index, occasion: Index) -> str:
         """How a message names a survey."""
         return f"occasion {occasion + 1}" + (f" of {self.group_name(group)}" if self.group_columns else "")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from .assembly import (
     Animals,
     Conventions,
     check_intervals,
+    doubt_near_misses,
     finish,
     join,
     read_surveys,
@@ -28,7 +29,7 @@ from .sightings import study_from_sightings
 from .study import BLANK, Study
 from .values import Values
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 
 def read_table(
@@ -73,7 +74,8 @@ def read_table(
     main = _choose(sheets, ("histories", "sightings"), findings)
     if main is None or not len(main):
         raise findings.stop(
-            f"{sheets[0].name} has no animals. It needs rows under a column `ch`, under `y1`, `y2`, ..., or under `id` with "
+            f"{sheets[0].name} has no animals. It needs rows under a column `ch`, under `y1`, `y2`, ..., or under `id` "
+            "with "
             f"`occasion` or `date`; its columns are {listed(sheets[0].columns, 12)}."
         )
     others = {}
@@ -113,7 +115,7 @@ def read_table(
             else read_surveys(others["surveys"], list(declared), conventions, findings)
         )
         expected = occasions or surveyed_occasions(survey_table, intervals)
-        table = _animals(main, declared, expected, cell_width, conventions, findings)
+        table = _animals(main, declared, expected, bool(occasions), cell_width, conventions, findings)
         if occasions and table.cells.shape[1] != occasions:
             findings.problem(
                 f"{main.name} has {table.cells.shape[1]} occasions, not occasions={occasions}. Correct one of them."
@@ -143,7 +145,8 @@ def _choose(sheets: list[Sheet], kinds: tuple[str, ...], findings: Findings) -> 
         named = [sheet for sheet in found if sheet.name.lower().endswith(f"'{title}'")]
         if len(named or found) > 1:
             raise findings.stop(
-                f"Several sheets could hold the {kind}: {listed(each.name for each in found)}. Call the right one {title!r}."
+                f"Several sheets could hold the {kind}: {listed(each.name for each in found)}. Call the right one "
+                f"{title!r}."
             )
         if found:
             return (named or found)[0]
@@ -172,14 +175,21 @@ def _animals(
     sheet: Sheet,
     groups: Mapping[str, Sequence[Any]],
     occasions: int | None,
+    stated: bool,
     width: int | None,
     conventions: Conventions,
     findings: Findings,
 ) -> Animals:
     values = conventions.values(sheet, findings)
     by_occasion = {int(match[1]): name for name in sheet.columns if (match := OCCASION_COLUMN.fullmatch(name))}
+    synonyms = dict.fromkeys(["count", "n", "number"], "freq") | dict.fromkeys(["release", "released"], "marked")
+    doubt_near_misses(sheet, ("freq", "marked"), synonyms, findings)
     used = ["ch"] if "ch" in sheet.columns else list(by_occasion.values())
-    cells = _from_histories(values, occasions, width) if "ch" in sheet.columns else _from_columns(values, by_occasion)
+    cells = (
+        _from_histories(values, occasions, stated, width)
+        if "ch" in sheet.columns
+        else _from_columns(values, by_occasion)
+    )
     columns: dict[str, Column] = {}
     for name in (name for name in sheet.columns if name not in (*used, *groups)):
         if name == "id":
@@ -190,6 +200,17 @@ def _animals(
             columns[name] = values.numbers(name, 1, cells.shape[1], whole=True)
         else:
             columns[name] = values.covariate(name, conventions.match_case)
+    for row in np.flatnonzero((cells == BLANK).all(axis=1))[:1] if not findings.problems else ():
+        if (
+            row == 0
+            and len(cells) > 1
+            and not ("id" in sheet.columns and sheet.columns["id"].codes[0] >= 0)
+            and "freq" not in columns
+        ):
+            findings.problem(
+                f"{sheet.place(row)} has no history, and looks like a second row of headings or units. Remove it."
+            )
+        findings.doubt(f"{sheet.place(row)}: the history is blank throughout, so the animal adds nothing.")
     freq = np.asarray(columns.setdefault("freq", np.ones(len(sheet))))
     rows = np.flatnonzero(freq != 0)
     if len(rows) == 0:
@@ -218,12 +239,13 @@ def _ids(values: Values) -> Factor:
     repeated = [ids.levels[code] for code in np.flatnonzero(np.bincount(ids.codes + 1)[1:] > 1)]
     if repeated:
         values.findings.doubt(
-            f"{values.sheet.name}: {listed(repeated)} is on more than one row, and each row was taken as an animal of its own."
+            f"{values.sheet.name}: {listed(repeated)} is on more than one row, and each row was taken as an animal of "
+            "its own."
         )
     return ids
 
 
-def _from_histories(values: Values, occasions: int | None, width: int | None) -> np.ndarray:
+def _from_histories(values: Values, occasions: int | None, stated: bool, width: int | None) -> np.ndarray:
     sheet, findings = values.sheet, values.findings
     column = sheet.columns["ch"]
     values.complain("ch", [-1], "is no history. Fill it in, or remove the row.")
@@ -235,7 +257,7 @@ def _from_histories(values: Values, occasions: int | None, width: int | None) ->
     def place(position: int) -> str:
         return sheet.place(first[position], "ch")
 
-    texts = restore([column.levels[code] for code in codes], place, findings, occasions, width)
+    texts = restore([column.levels[code] for code in codes], place, findings, occasions, stated, width)
     return parse_histories(texts, place, findings, occasions, width, False)[np.searchsorted(codes, column.codes)]
 
 
@@ -246,7 +268,8 @@ def _from_columns(values: Values, by_occasion: dict[int, str]) -> np.ndarray:
     if sorted(by_occasion) != list(range(1, len(by_occasion) + 1)):
         lacking = min(set(range(1, len(by_occasion) + 2)) - set(by_occasion))
         raise findings.stop(
-            f"{sheet.name} has no column y{lacking}. Number the occasions y1, y2, ... without a gap; one that was missed has blank cells."
+            f"{sheet.name} has no column y{lacking}. Number the occasions y1, y2, ... without a gap; one that was "
+            "missed has blank cells."
         )
     cells = np.empty((len(sheet), len(by_occasion)), np.int32)
     for occasion, name in by_occasion.items():

@@ -59,7 +59,7 @@ class Values:
         texts = self.sheet.columns[name].levels
         unclear = [code for code, text in enumerate(texts) if _UNCLEAR.fullmatch(text)]
         decimal = self._decimal
-        # A count has no fraction, so 1.380 is in the thousands; 3.000 is not if all its neighbours have three zeros too.
+        # A count has no fraction, so 1.380 is in the thousands, unless the whole column is written like 3.000.
         if unclear and whole and not all(text.endswith((".000", ",000")) or not text[-1].isdigit() for text in texts):
             decimal = ""
             self.findings.note(
@@ -102,7 +102,8 @@ class Values:
         if not words and name not in self.sheet.ordered:
             for code in (code for code, number in enumerate(numbers) if number in (-999, -9999)):
                 self.findings.doubt(
-                    f"{self.sheet.name}, column {name!r} holds {column.levels[code]}. If that means unknown, leave it blank."
+                    f"{self.sheet.name}, column {name!r} holds {column.levels[code]}. If that means unknown, leave it "
+                    "blank."
                 )
             return np.array([*numbers, None], dtype=float)[column.codes]
         if words and len(numbers) > 4 * len(words):
@@ -182,7 +183,7 @@ def label_key(text: str, match_case: bool = False) -> str:
 def labels(
     columns: Sequence[Factor], name: str, findings: Findings, order: Sequence[Any] = (), match_case: bool = False
 ) -> list[Factor]:
-    """Columns with one set of levels: those of `order`, then the others as people sort them. Whole numbers stay numbers."""
+    """Columns with one set of levels: those of `order`, then the rest as people sort them. Integers stay so."""
     spellings: dict[str, dict[str, int]] = {label_key(str(level), match_case): {str(level): 2**62} for level in order}
     for column in columns:
         for text, count in zip(
@@ -194,7 +195,8 @@ def labels(
     merged = [" = ".join(map(quoted, counts)) for counts in spellings.values() if len(counts) > 1]
     if merged:
         findings.doubt(
-            f"In column {name!r} these were taken as one label: {listed(merged)}. To keep them apart, give match_case=True."
+            f"In column {name!r} these were taken as one label: {listed(merged)}. To keep them apart, give "
+            "match_case=True."
         )
     chosen = len({label_key(str(level), match_case) for level in order})
     keys = list(spellings)[:chosen] + sorted(list(spellings)[chosen:], key=_natural)

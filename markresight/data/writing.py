@@ -98,7 +98,8 @@ def write_inp(study: Study, path: Path) -> None:
             "" if label is None else f"/* {' '.join(str(label).replace('*/', '* /').replace('/*', '/ *').split())} */ "
         )
         lines.append(
-            f"{comment}{''.join(words[cells[row] - AWAY])} {numbers([*frequencies, *(values[row] if covariates else ())])};"
+            f"{comment}{''.join(words[cells[row] - AWAY])} "
+            f"{numbers([*frequencies, *(values[row] if covariates else ())])};"
         )
     opens = np.diff(study.session, prepend=-1) > 0
     for title, totals in blocks.items():

@@ -78,7 +78,9 @@ class Design:
                     labels = [" ".join(map(str, row)) or "1" for row in newdata[group_columns].to_numpy(dtype=object)]
                     table[name] = column_like(known, labels, name)
                 elif name in self.spec.formula_variables:
-                    raise ModelError(f"the new data need a column {name!r}. {suggest(name, newdata.columns)}")
+                    raise ModelError(
+                        f"the new data need a column {name!r}, and have only {', '.join(map(str, newdata))}. Add it."
+                    )
         return table
 
 

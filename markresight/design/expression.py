@@ -23,6 +23,8 @@ _TOKEN = re.compile(
 )
 _FROM_R = {"&": " and ", "&&": " and ", "|": " or ", "||": " or ", "^": "**", "!": " not ", "%in%": " in "}
 _FROM_R |= {"TRUE": "True", "FALSE": "False", "as.factor": "factor", "as.numeric": "numeric"}
+_INSTEAD = dict.fromkeys(["mean", "median", "sd"], "Use center() or scale().")
+_INSTEAD |= {"cut": "Use comparisons, such as I(Age > 0) + I(Age > 2).", "ns": "Use cr().", "s": "Use bs() or cr()."}
 _WORDS = {"and", "or", "not", "in", "True", "False"}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -75,7 +77,9 @@ class Expression:
         try:
             self.tree = ast.parse(code, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise ModelError(f"{code[:80]!r} cannot be read. Check its brackets, and compare with ==.") from None
+            raise ModelError(
+                f"{code[:80]!r} cannot be read. Check its brackets, compare with ==, and list with c(2, 3)."
+            ) from None
         self.variables = tuple(dict.fromkeys(_check(self.tree, 0)))
         self.function = _function_name(self.tree)
         self.contrast = _contrast(self.tree) if self.function in _CATEGORICAL else None
@@ -147,7 +151,9 @@ def _check(node: Any, depth: int) -> list[str]:
         return [node.args[0].value]
     if name is not None and name != "Q":
         if name not in FUNCTIONS:
-            raise ModelError(f"{name!r} is not a function that formulas know. {suggest(name, FUNCTIONS)}")
+            raise ModelError(
+                f"{name!r} is not a function that formulas know. {_INSTEAD.get(name) or suggest(name, FUNCTIONS)}"
+            )
         if not node.args or (node.keywords and name not in (*LEARNED, *_CATEGORICAL)):
             raise ModelError(f"{ast.unparse(node)} needs its arguments in order, without names.")
         children = node.args if name in ELEMENTWISE else node.args[:1]
@@ -177,7 +183,7 @@ def _evaluate(node: Any, table: Table, learned: dict[ast.AST, Any], animals: Tab
     if isinstance(node, ast.Name) or name == "Q":
         return table[node.args[0].value if name else node.id]
     if isinstance(node, ast.Constant):
-        return node.value if isinstance(node.value, str) else np.float64(node.value)
+        return node.value if isinstance(node.value, str) else np.float64(node.value)  # type: ignore[arg-type]
     if isinstance(node, ast.BinOp):
         return _OPERATORS[type(node.op)](numbers(node.left), numbers(node.right))
     if isinstance(node, ast.UnaryOp):

@@ -62,6 +62,9 @@ parse_formula = lru_cache(maxsize=4096)(Formula)
 def _most_terms(node: Any) -> int:
     """An upper bound on the terms that patsy would make, found before it spends the time."""
     sizes = [min(_most_terms(child), MOST_COEFFICIENTS + 1) for child in node.args]
+    if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+        name = node.args[0].token.extra
+        raise ModelError(f"outside I() a power expands interactions, and leaves {name} as it is. Write I({name}^2).")
     if node.type == "**" and node.args[1].type in ("NUMBER", "ONE"):
         power = min(int(float(node.args[1].token.extra)), sizes[0])
         return sum(math.comb(sizes[0], order) for order in range(1, power + 1))

@@ -98,6 +98,12 @@ class Grid:
             offered, study = self.variable_names(), self.study
             name = column_named(study, name)
             changes = bool(self.histories is not None and self.timed and varying_columns(study, name))
+            if changes and not set(varying_columns(study, name)) <= set(range(study.n_occasions)):
+                found = ", ".join(list(varying_columns(study, name).values())[:3])
+                raise DataError(
+                    f"the columns {found}, ... must be numbered by occasion, from {name}1 to at most "
+                    f"{name}{study.n_occasions}. Rename them."
+                )
             if name in offered or changes or (name[1:] in offered and name[:1] == "_" and name[1:] in BUILT_IN):
                 continue
             if self.histories is None and (animal_columns_of(study, [name]) or name in OF_MARKING):
@@ -110,6 +116,9 @@ class Grid:
                 raise ModelError(f"{name!r} has no meaning here. It goes with {needs}.")
             if name in BUILT_IN or name in study.survey_columns or varying_columns(study, name):
                 raise ModelError(f"{name!r} changes with time, and an animal keeps this parameter for life. Remove it.")
+            columns = (*study.animal_columns.values(), *study.survey_columns.values())
+            if any(isinstance(column, Factor) and name in column.levels for column in columns):
+                raise ModelError(f"{name} is a label, not a variable. Put it in quotes: '{name}'.")
             raise ModelError(f"there is no variable {name!r}. {suggest(name, offered)}")
 
     def distinct_rows(self, variables: Sequence[str]) -> tuple[Table, int, np.ndarray]:
@@ -176,7 +185,9 @@ class Grid:
         assert histories is not None
         marked = np.minimum(histories.marked, study.n_occasions - 1)[:, None]
         if name == "cohort":
-            return as_factor(occasion + 1.0), marked
+            return as_factor(occasion + 1.0), np.searchsorted(study.session, study.session)[
+                marked
+            ]  # a session is one cohort
         if name == "Cohort":
             return elapsed.ravel(), self.group * study.n_occasions + marked
         cohorts, cohort = np.unique(self.group * study.n_occasions + marked, return_inverse=True)
@@ -202,7 +213,7 @@ def _numeric_dates(column: Column) -> Column:
 def _by_survey(study: Study, name: str) -> Column:
     """A column of the surveys for every group and occasion.
 
-    An occasion without a row takes the value of the other groups, or the group's own, if the column only ever varies
+    An occasion without a survey takes the value of the other groups, or the group's own, if the column only ever varies
     with the occasion, or only with the group.
     """
     column = _numeric_dates(study.survey_columns[name])
@@ -213,7 +224,7 @@ def _by_survey(study: Study, name: str) -> Column:
     for axis in (0, 1):
         low, high = (extreme.reduce(values, axis=axis, keepdims=True) for extreme in (np.fmin, np.fmax))
         if not (high > low).any():
-            values = np.where(study.survey_row < 0, low, values)
+            values = np.where(~study.surveyed & np.isnan(values), low, values)
     flat = values.ravel()
     return Factor(np.nan_to_num(flat, nan=-1).astype(int), column.levels) if isinstance(column, Factor) else flat
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -127,7 +125,9 @@ Spec = str | float | Parameter | None
 
 def is_number(value: object) -> bool:
     """Is it a finite number, and not True or False?"""
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300 and math.isfinite(value)
+    return (
+        isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool and -1e300 < value < 1e300
+    )
 
 
 def as_parameter(spec: object, default: str) -> Parameter:
@@ -155,7 +155,7 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     """R of the matrix's QR decomposition, taken in slices so that a long matrix is not copied."""
     result = matrix[:0]
     for first in range(0, len(matrix), 50_000):
-        result = np.linalg.qr(np.vstack([result, matrix[first : first + 50_000]]), mode="r")
+        result = np.asarray(np.linalg.qr(np.vstack([result, matrix[first : first + 50_000]]), mode="r"))
     return result
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..data.study import BLANK, UNSEEN, Study
-from ..design.grid import OF_MARKING, animal_columns_of
+from ..design.grid import OF_MARKING, animal_columns_of, built_in
 from ..design.histories import first_where
 from ..design.parameter import Spec
 from ..errors import ModelError
@@ -66,12 +66,19 @@ class CaptureSessions(Model):
         study = self.study
         refuse_counts(study, type(self).__name__)
         refuse_no_encounters(study.cells > 0, type(self).__name__, "captures")
-        for name in ("p", "pi") if self.likelihood == "full" else ():
+        for name in ("p", "pi") if self.likelihood != "release" else ():
             for variable in self.specs[name].variables if name in self.specs else ():
-                if animal_columns_of(study, [variable]) or variable.removeprefix("_") in OF_MARKING:
+                if variable in (built_in(study, each) for each in OF_MARKING):
+                    raise ModelError(
+                        f"{name}={self.specs[name]}: {variable!r} follows from an animal's first capture, which is "
+                        "what "
+                        "this parameter explains. For a response to capture, use `recapture`."
+                    )
+                if self.likelihood == "full" and animal_columns_of(study, [variable]):
                     raise ModelError(
                         f"{name}={self.specs[name]}: {variable!r} is an individual covariate, unknown for the animals "
-                        f'that were never caught. Use likelihood="huggins", or make it a group with the reader\'s groups=.'
+                        'that were never caught. Use likelihood="huggins", or make it a group with the reader\'s '
+                        "groups=."
                     )
         return first_where(study.cells > 0)
 
@@ -101,8 +108,12 @@ class CaptureSessions(Model):
         in_group = np.where(histories.total(np.ones(self.caught.shape)) > 0, recorded, self.study.surveyed)
         removed = (histories.occasion > histories.end[:, None]) & (session == session[histories.end, None])
         own = (histories.cells != BLANK) | removed | self._blank_until_caught
-        first = np.append(session, len(self.opens))[histories.marked]
-        return in_group[histories.group] & own & ((session >= first[:, None]) | (histories.row < 0)[:, None])
+        return in_group[histories.group] & own & self.modelled_sessions()
+
+    def modelled_sessions(self) -> np.ndarray:
+        """The cells from the session of an animal's first capture on."""
+        first = np.append(self.session, len(self.opens))[self.histories.marked]
+        return (self.session >= first[:, None]) | (self.histories.row < 0)[:, None]
 
     def by_session(self, cells: np.ndarray) -> np.ndarray:
         """True at the first occasion of each session in which any cell is."""
@@ -180,6 +191,11 @@ class CaptureSessions(Model):
         orderings = log_rising(f0 + 1.0, self.n_caught)
         return [(orderings + f0 * missed, self.sessions_held)]
 
+    @property
+    def identifiable(self) -> bool:
+        """Whether the formulas leave N to be estimated at all."""
+        return True
+
     def _total(self, values: Traced) -> Traced:
         """By group and session, the sum over the animals caught."""
         histories, shape = self.histories, self.n_caught.shape
@@ -209,7 +225,7 @@ class CaptureSessions(Model):
             )
             return {"p_star": BySurvey("probability", later > 0, mean_p_star, self.unit)}
         return {
-            "N": BySurvey("size", held, abundance, self.unit, self.n_caught, on_excess=True, variance=variance),
+            "N": BySurvey("size", held, abundance, self.unit, self.n_caught, True, variance, held & self.identifiable),
             "p_star": BySurvey("probability", held, mean_p_star, self.unit),
         }
 
@@ -226,6 +242,14 @@ class CaptureSessions(Model):
         doubts = super().doubts() + unused_animals(self.histories, ~self.caught.any(axis=1), "were never caught")
         if self.likelihood != "release" and not (self.caught & self.earlier_in_session(self.caught)).any():
             doubts.append("No animal was recaptured, so only a decline in first captures can tell of abundance.")
+        for group, at in np.argwhere((self.histories.total(self.by_session(self.at_risk)) > 0) & ~self.sessions_held)[
+            :5
+        ]:
+            if self.likelihood == "huggins":
+                doubts.append(
+                    f"No animal was caught in the session that starts on {self.study.survey_name(group, at)}, so it "
+                    "has no N."
+                )
         if (self._blank_until_caught & self.at_risk).any() and self.likelihood != "release":
             doubts.append("Blank cells before an animal's first capture were taken as 0: it was there, and not caught.")
         return doubts
@@ -239,17 +263,21 @@ class CaptureSessions(Model):
             before |= caught[:, occasion]
         return caught
 
-    def unmarked_population(self, real: Values, session: int, rng: np.random.Generator) -> np.ndarray:
-        """The rows that a session's unmarked animals are modelled on. Each first capture stands for 1 / p* of them."""
+    def unmarked_population(self, real: Values, session: int, marked: Any, rng: np.random.Generator) -> np.ndarray:
+        """The rows that a session's unmarked animals are modelled on. Each first capture stands for 1 / p* of them.
+
+        In the full likelihood they make up each group's N together with the `marked` animals that are here.
+        """
         histories, occasions = self.histories, self.session == session
         missed = np.where(self.at_risk, 1 - real.p[0], 1.0)[..., occasions].prod(axis=-1)
         if self.capture_classes:
             missed = (np.array(self._mixture.shares(real.pi[..., self.opens[session]])) * missed).sum(axis=0)
         new = np.append(self.session, -1)[histories.marked[histories.number]] == session
         expected = np.where(new, np.abs(self.study.freq) / np.maximum(1 - missed[histories.number], 1e-12), 0.0)
-        if self.likelihood == "full" and len(self.opens) == 1:
+        if self.likelihood == "full":
             totals = np.bincount(self.study.group, expected, self.study.n_groups)
-            expected *= ((self.n_caught + real.f0)[:, 0] / np.maximum(totals, 1e-12))[self.study.group]
+            wanted = np.fmax((self.n_caught + real.f0)[:, self.opens[session]] - marked, 0)
+            expected *= (wanted / np.maximum(totals, 1e-12))[self.study.group]
         order = np.argsort(self.study.group, kind="stable")
         return np.repeat(order, whole_numbers(expected[order], rng))
 
@@ -312,11 +340,38 @@ class Closed(CaptureSessions):
             *self.never_caught(real, missed),
         ]
 
+    @cached_property
+    def identifiable(self) -> bool:  # type: ignore[override]
+        """Not if the last first capture has a coefficient to itself: it then goes to 1, and N to the animals caught."""
+        design, last = self.designs["p"], np.flatnonzero(self.at_risk.any(axis=0))[-1]
+        first, again = (set(design.index[each, ..., last].ravel().tolist()) - {-1} for each in (0, 1))
+        matrix = design.rows.matrix
+        rest = np.delete(matrix, list(first - again), axis=0)
+        return (
+            not first - again
+            or not matrix.size
+            or np.linalg.matrix_rank(rest if len(rest) else matrix * 0) == np.linalg.matrix_rank(matrix)
+        )
+
+    def doubts(self) -> list[str]:
+        doubts, sessions = super().doubts(), self.study.session[-1] + 1
+        if 1 < sessions < self.study.n_occasions:
+            doubts.append(
+                f"The intervals make {sessions} sessions, and Closed takes them all as one closed population. Use "
+                "RobustDesign."
+            )
+        if not self.identifiable:
+            doubts.append(
+                "N is not estimable while the last chance of a first capture is free. Tie it to others, as ~time + "
+                "recapture does."
+            )
+        return doubts
+
     def sample_size(self) -> float:
         return self.n_caught.sum() * self.study.n_occasions
 
     def draw(self, real: Values, rng: np.random.Generator) -> Study:
-        return self._catch(real, self.unmarked_population(real, 0, rng), rng)
+        return self._catch(real, self.unmarked_population(real, 0, 0, rng), rng)
 
     def draw_planned(self, real: Values, rng: np.random.Generator) -> Study:
         return self._catch(real, each_animal(self.study, rng), rng)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.study import BLANK, PRESENT, Study
+from ..data.study import BLANK, PRESENT, UNSEEN, Study
 from ..design.parameter import Spec
 from ..inference.declared import Declared, FromParameters, Reported, Stacked
 from ..inference.model import Terms, Values, check_count, check_option, only_with
@@ -104,16 +104,44 @@ class CountCMR(Released):
             f" with counts capped at {', '.join(f'{cap:g}' for cap in binding)}" if len(binding) else ""
         )
 
+    def description(self) -> dict[str, str]:
+        parts = super().description()
+        if "heterogeneity" in parts:
+            parts["heterogeneity"] = "no heterogeneity" if self.heterogeneity == "none" else str(self.heterogeneity)
+        return parts
+
+    def is_median(self, name: str) -> bool:
+        return name == "epsilon" and self.heterogeneity == "lognormal" and self.specs["sigma"].constant != 0
+
     def variant(self) -> Mapping[str, Any]:
         heterogeneity = None if self.heterogeneity in (None, "none") else (self.heterogeneity, self.classes)
         return {"heterogeneity": heterogeneity, "distribution": self.distribution or None}
 
+    @cached_property
+    def _waiting(self) -> np.ndarray:
+        """The animals that are blank at first, while others are looked for. A file that pads with zeros has none."""
+        blank = self.study.cells == BLANK
+        leading = np.logical_and.accumulate(blank, axis=1) & ~blank.all(axis=1, keepdims=True)
+        return (leading & self.study.surveyed[self.study.group] & ~blank.all(axis=0)).any(axis=1)
+
     def marking(self) -> np.ndarray:
-        study = self.study
-        blank, encountered = study.cells == BLANK, (study.cells > 0) | (study.cells == PRESENT)
-        # Blanks before release, on occasions when other animals were looked for, show that the file does not pad.
-        waiting = np.logical_and.accumulate(blank, axis=1) & study.surveyed[study.group] & ~blank.all(axis=0)
-        return marking_occasion(study, ~blank if waiting.any() else encountered)
+        cells = self.study.cells
+        return marking_occasion(self.study, cells != BLANK if self._waiting.any() else (cells > 0) | (cells == PRESENT))
+
+    def doubts(self) -> list[str]:
+        study, weights = self.study, np.abs(self.study.freq)
+        from_zero = weights @ (study.cells[:, 0] == UNSEEN)
+        if "marked" in study.animal_columns or not 0 < weights @ self._waiting < from_zero:
+            return super().doubts()
+        doubt = (
+            f"Some histories start blank, so the {from_zero:g} animals that start with 0 were taken as released on "
+            "occasion 1. If those zeros are padding, give a column `marked`."
+        )
+        return [*super().doubts(), doubt]
+
+    def notes(self, cov_type: str) -> list[str]:
+        rule = "first cell that is not blank" if self._waiting.any() else "first encounter"
+        return [] if "marked" in self.study.animal_columns else [f"An animal's release is its {rule}."]
 
     @cached_property
     def _counts(self) -> np.ndarray:

@@ -223,7 +223,10 @@ class FailedCapture(Model):
             tables.append(pd.concat([labels, table], axis=1) if len(labels.columns) else table)
             if open_ended:
                 place = f" in {self.study.group_name(group)}" if self.study.group_columns else ""
-                message = f"The posterior of N{place} depends on its ceiling of {sizes[-1]:,}: the data set no upper limit below it."
+                message = (
+                    f"The posterior of N{place} depends on its ceiling of {sizes[-1]:,}: the data set no upper limit "
+                    "below it."
+                )
                 warnings.warn(message, FitWarning, stacklevel=2)
         result = pd.concat(tables, ignore_index=True)
         result.attrs["ceiling"] = int(result["N"].max())

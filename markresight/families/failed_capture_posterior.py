@@ -56,6 +56,13 @@ def _log_binomial(total: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return np.where(chosen <= total, value, -np.inf)
 
 
+def _thinned(top: float, density: float, every_up_to: float) -> tuple[np.ndarray, np.ndarray]:
+    """Whole numbers from 0 to `top`, and how many each stands for. Their spacing grows as a count's deviation does."""
+    squares = np.floor(np.arange(4 * np.sqrt(density * top) + 1) ** 2 / (16 * density))
+    values = np.unique(np.minimum(np.concatenate([squares, np.arange(min(every_up_to, top)), [top]]), top))
+    return values, np.diff(np.concatenate([[-0.5], (values[1:] + values[:-1]) / 2, [top + 0.5]]))
+
+
 class Posterior:
     """Uniform priors on whole N, on η and on κ.
 
@@ -130,10 +137,8 @@ class Posterior:
         """Values of N, and how many whole numbers each stands for. Far above the bound a few serve for all."""
         bound = self._counts.bound[group]
         counts = np.isfinite(self._counts.captures[group]).sum() + np.isfinite(self._counts.auxiliary[group]).sum()
-        steps = np.arange(4 * np.sqrt(counts * (ceiling - bound)) + 1)
-        excess = np.concatenate([np.floor(steps**2 / (16 * counts)), np.arange(every_up_to), [ceiling - bound]])
-        sizes = bound + np.unique(np.minimum(excess, ceiling - bound))
-        return sizes, np.diff(np.concatenate([[bound - 0.5], (sizes[1:] + sizes[:-1]) / 2, [ceiling + 0.5]]))
+        excess, widths = _thinned(ceiling - bound, counts, every_up_to)
+        return bound + excess, widths
 
     def _marginals(self, ceiling: int) -> list[np.ndarray]:
         """For each group the probabilities of 0 to `ceiling` animals."""
@@ -162,7 +167,7 @@ class Posterior:
 
     @property
     def _chunk(self) -> int:
-        return 100_000 if self._is_certain else 20
+        return 100_000 if self._is_certain else 50
 
     def _log_orderings(self, group: int, sizes: np.ndarray) -> np.ndarray:
         """The part of the log-likelihood that holds neither chance nor failures."""
@@ -176,7 +181,8 @@ class Posterior:
         captures, walks, known = counts.captures[0], counts.auxiliary[0], np.isfinite(counts.failed[0])
         open_surveys = np.isfinite(captures) & ~known
         chances = size * open_surveys.sum() - captures[open_surveys].sum()
-        ways, fewest = _log_binomial(chances, np.arange(chances.max() + 1)), 0.0
+        unknown = _thinned(chances.max(), 1, chances.max() if counts.failed_sd else 2000)
+        ways, fewest = _log_binomial(chances, unknown[0]) + np.log(unknown[1]), 0.0
         true, log_density = counts.true_failures()
         for survey in np.flatnonzero(known):
             options = _log_binomial(size - captures[survey], true[0, survey]) + log_density[0, survey]
@@ -185,7 +191,7 @@ class Posterior:
                 window = summed[:, shift : shift + ways.shape[1]]
                 np.logaddexp(window, ways + options[:, shift, None], out=window)
             ways, fewest = summed, fewest + true[0, survey, 0]
-        failures, caught = fewest + np.arange(ways.shape[1]), np.nansum(captures)
+        failures, caught = fewest + (np.arange(ways.shape[1]) if counts.failed_sd else unknown[0]), np.nansum(captures)
         met = caught + failures + np.nansum(walks)
         unmet = np.maximum(size * (np.isfinite(captures).sum() + np.isfinite(walks).sum()) - met, 0)
         for design, yes, no in zip(self._chances, (met, caught), (unmet, failures), strict=True):
@@ -202,7 +208,7 @@ class Posterior:
         miss = np.where(known, np.log1p(-eta), np.log1p(-eta * kappa))
         slope = np.nansum(miss + 0 * c, axis=1) + np.nansum(np.log1p(-eta) + 0 * a, axis=1)
         level = np.nansum(xlogy(c, eta * kappa) - c * miss, axis=1) + np.nansum(a * logit(eta), axis=1)
-        by_size, summed = self._log_orderings(group, sizes), 0.0
+        by_size, summed = self._log_orderings(group, sizes), np.zeros(1)
         true, log_density = counts.true_failures()
         for survey in np.flatnonzero(known):
             by_draw = xlogy(true[group, survey], (eta * (1 - kappa) / (1 - eta))[:, survey, None])

@@ -126,7 +126,8 @@ def _indexes(job: Job, study: Study, family: type[Model], classes: int, name: st
         ours = "p" if given == "c" else "f0" if given == "n" and "f0" in family.meanings else _NAMES.get(given, given)
         if ours not in family.meanings or not 1 <= pim.group <= n_groups:
             raise DataError(
-                f"{pim.place}: this data type has no parameter {pim.parameter!r} in group {pim.group}. Correct the heading."
+                f"{pim.place}: this data type has no parameter {pim.parameter!r} in group {pim.group}. Correct the "
+                "heading."
             )
         triangular = ours.startswith(("phi", "gamma")) or family is CJS
         mixed = ours in ("p", "pi") and classes > 1
@@ -195,7 +196,8 @@ def _real_parameters(job: Job, indexes: dict[str, np.ndarray], name: str) -> dic
     links = list(job.links) if link.startswith("parm") else [link] * len(cells)
     if len(cells) < count or len(links) != len(cells) or not all(1 <= number <= len(cells) for number in job.fixed):
         raise DataError(
-            f"{name}: the index matrices, design matrix, links and fixed values differ in their number of parameters. Correct them."
+            f"{name}: the index matrices, design matrix, links and fixed values differ in their number of parameters. "
+            "Correct them."
         )
     if not link.startswith("parm"):  # MARK then gives a positive parameter the log link
         for row in np.unique(

@@ -150,6 +150,11 @@ class MarkResight(OpenModel):
             "and leaves out any unidentified sightings.",
         )
         doubts += self.about_surveys(surveyed & ~self.has_marks, "No animal was marked on {}, so it has no N.")
+        if self.cells.max() == 1 and self.pool_size.sum() >= 50:
+            doubts.append(
+                "No count is above 1. If marks were recorded only as seen or not, use LogitNormalMR; this model needs "
+                "counts."
+            )
         missing = self.has_marks & np.isnan(self.unmarked)
         return doubts + self.about_surveys(missing, "The unmarked sightings are blank on {}, so it has no N.")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..design.grid import Grid
 from ..design.parameter import Parameter, Spec, as_parameter
+from ..errors import ModelError
 from ..inference.declared import Declared, FromParameters
 from ..inference.evaluation import OnRows
 from ..inference.model import Model, check_count, only_with
@@ -48,6 +49,8 @@ class Mixture:
     def __init__(self, model: Model, classes: int, grid: Grid) -> None:
         self.model, self.classes, self.grid = model, classes, grid
         spec = model.specs["pi"]
+        if (spec.constant or 0) * (classes - 1) > 1:
+            raise ModelError(f"pi={spec} for each of {classes - 1} classes is more than all the animals. Lower it.")
         self.direct = classes == 2 or bool(spec.fix) or type(spec) is not Parameter
 
     def declared(self) -> Declared:
@@ -95,7 +98,7 @@ class Mixture:
 
     def other_starts(self, rate: str, to_rate: Callable[[Any], Any]) -> list[Mapping[str, Any]]:
         """A rare class at either end, and classes far apart. `to_rate` applies multipliers to the starting rate."""
-        starts = []
+        starts: list[Mapping[str, Any]] = []
         for tilt, shift, width in ((-2.2, -0.8, 1.2), (2.2, 0.8, 1.0), (0.0, -0.5, 2.0)):
             shares = np.exp(-tilt * np.linspace(0, 1, self.classes))[:, None, None]
             shares = shares / shares.sum()

@@ -144,6 +144,6 @@ def draw_states(first: Any, chances: np.ndarray, rng: np.random.Generator) -> np
     """Each animal's state on every occasion. It keeps its `first` state until its transitions begin."""
     states = np.empty(chances.shape[1:], dtype=np.int8)
     states[:, 0] = first
-    for occasion in range(1, states.shape[1]):
+    for occasion in range(1, chances.shape[2]):
         states[:, occasion] = move(states[:, occasion - 1], chances[:, :, occasion - 1], rng)
     return states

@@ -12,6 +12,7 @@ import numpy as np
 from ..data.study import PRESENT, Study
 from ..design.histories import first_where
 from ..design.parameter import Spec
+from ..errors import ModelError
 from ..inference.declared import Declared
 from ..inference.model import Terms, Values, check_count, check_option, only_with
 from ..inference.reals import Reals
@@ -76,6 +77,11 @@ class PoissonLogNormal(MarkResight):
         alpha, sigma, unmarked = self.sighting_parameters(self.identified_share)
         r = Declared("r", "probability", alpha.grid, min(self.identified_share, 0.98))
         within = [Declared("sigma_within", "positive", alpha.grid, 0.5)] if self.heterogeneity == "both" else []
+        if self.specs["r"].constant == 1:
+            for place in self.about_surveys(self.unidentified * self.pool_size > 0, "{}"):
+                raise ModelError(
+                    f"r=1 says that every sighted mark is identified, but some were not, on {place}. Leave r free."
+                )
         return [alpha, sigma, *within, r, unmarked, *self.open_parameters()]
 
     def description(self) -> dict[str, str]:
@@ -214,11 +220,22 @@ class ZIPNE(PoissonLogNormal):
         return self.recursion(real, allowed_states(self.cells) * self.in_study, transitions, self.counts)
 
     def doubts(self) -> list[str]:
-        entering = self.histories.total(self._uncertain_entry).sum()
-        if entering < 20 or (self.cells[self._uncertain_entry] <= 0).any() or self.counts[self.pool].mean() > 20:
-            return super().doubts()
-        doubt = "Every mark was seen on its first occasion. If marks are listed only from their first sighting, ZIPNE overestimates the sighting rate; use ZTPNE."
-        return [*super().doubts(), doubt]
+        doubts, histories, seen = super().doubts(), self.histories, self.cells > 0
+        entering = histories.total(self._uncertain_entry).sum()
+        if entering >= 20 and seen[self._uncertain_entry].all() and self.counts[self.pool].mean() <= 20:
+            doubts.append(
+                "Every mark was seen on its first occasion. If marks are listed only from their first sighting, ZIPNE "
+                "overestimates the sighting rate; use ZTPNE."
+            )
+        # Among marks that are all there from the start, first sightings grow fewer with time.
+        first = histories.total(seen & (np.cumsum(seen, axis=1) == 1)).sum(axis=0)
+        surge = np.flatnonzero(first[2:] > first[1:-1] + 4 * np.sqrt(first[2:] + first[1:-1]))
+        if len(surge) and not histories.marked.any() and "marked" not in self.study.animal_columns:
+            doubts.append(
+                f"All marks count from occasion 1, yet many are first seen on occasion {surge[0] + 3}. If they were "
+                "marked later, leave their earlier cells blank or give a column `marked`."
+            )
+        return doubts
 
     def draw_first_states(self, real: Values, history: np.ndarray, rng: np.random.Generator) -> Any:
         w, g = (np.where(self._uncertain_entry, each, 1.0).min(axis=1)[history] for each in (real.w, real.g))

@@ -25,7 +25,7 @@ def draw_resightings(model: MarkResight, real: Values, rng: np.random.Generator,
     start = (histories.marked if begin is None else begin)[history, None]
     moving = np.where(occasion >= start, model.chances_of_moving(real)[:, history], np.array([1, 0, 1])[:, None, None])
     looked_for = observed != BLANK
-    # Cells that the likelihood is conditional on stay as they are; a count that it truncates is drawn until it is above 0.
+    # Cells that the likelihood takes as given stay; a count that it truncates is drawn until it is above 0.
     given = (occasion == start) & ~known & (begin is not None)
     kept, truncated = (occasion < start) | (given & (observed <= 0)), given & (observed > 0)
     here = looked_for & ~kept & (draw_states(model.draw_first_states(real, history, rng), moving, rng) == HERE)

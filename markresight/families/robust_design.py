@@ -82,10 +82,10 @@ class RobustDesign(CaptureSessions, OpenModel):
             self.in_study & np.isin(histories.occasion, self.opens) & (histories.occasion > histories.marked[:, None])
         )
 
-    @cached_property
-    def at_risk(self) -> np.ndarray:
-        modelled = self._later_sessions[:, self.opens[self.session]] if self.likelihood == "release" else True
-        return CaptureSessions.at_risk.func(self) & modelled
+    def modelled_sessions(self) -> np.ndarray:
+        if self.likelihood == "release":
+            return self._later_sessions[:, self.opens[self.session]]
+        return super().modelled_sessions()
 
     def parameters(self) -> list[Declared]:
         return [*self.open_parameters(), *self.capture_parameters()]
@@ -128,7 +128,8 @@ class RobustDesign(CaptureSessions, OpenModel):
                 ]
                 first = self.caught[histories.number[unmarked]] & (self.session == session)
             else:
-                unmarked = self.unmarked_population(real, session, rng)
+                marked = np.bincount(study.group[rows[here]], minlength=study.n_groups)
+                unmarked = self.unmarked_population(real, session, marked, rng)
                 first = self.draw_session(real, histories.number[unmarked], session, rng)
             groups = study.group[np.concatenate([rows[here], unmarked])]
             present[:, opens] = count_by_survey(study, groups, np.ones(len(groups)))

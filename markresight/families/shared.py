@@ -54,13 +54,13 @@ def refuse_no_encounters(encounters: np.ndarray, family: str, what: str) -> None
         raise DataError(f"{family} needs {what}, and this study has none. Check the histories and their coding.")
 
 
-def unused_animals(histories: Histories, unused: np.ndarray, why: str) -> list[str]:
+def unused_animals(histories: Histories, unused: Any, why: str) -> list[str]:
     """A warning for histories that add nothing to the likelihood."""
     unused = unused & (histories.freq > 0)
     if not unused.any():
         return []
     first = histories.study.animal_name(histories.row[unused][0])
-    return [f"{histories.freq[unused].sum():g} animals, such as {first}, {why} and add nothing to this model."]
+    return [f"Animals that {why} add nothing to this model: {histories.freq[unused].sum():g}, starting with {first}."]
 
 
 def log_truncated_normal(observed: np.ndarray, mean: Traced, variance: Traced) -> Traced:

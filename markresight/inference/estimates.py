@@ -91,6 +91,7 @@ class Estimates:
 
 def merged_labels(labels: Table, sameness: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
     """The first of each set of equal rows, and labels for them. A label that varies within a set lists its values."""
+    sameness = _in_rectangles(labels, sameness)
     _, first, number = np.unique(sameness, return_index=True, return_inverse=True)
     order = np.argsort(first)
     rows, shown = first[order], {}
@@ -104,6 +105,16 @@ def merged_labels(labels: Table, sameness: np.ndarray) -> tuple[np.ndarray, dict
                 values = [_listed(members[a:b]) for a, b in zip(bounds, bounds[1:], strict=False)]
         shown[name] = values
     return rows, shown
+
+
+def _in_rectangles(labels: Table, sameness: np.ndarray) -> np.ndarray:
+    """Split a set of rows whose lists of labels would also claim rows outside it, until only one label varies in it."""
+    size, keys = len(sameness), [encode(column) for column in labels.values()]
+    if len(keys) < 2:
+        return sameness
+    spans = [np.bincount(sameness[distinct([(sameness, size), key], size)[1]], minlength=size) for key in keys]
+    ragged = (np.prod(spans, axis=0, dtype=float) != np.bincount(sameness, minlength=size))[sameness]
+    return distinct([(sameness, size), *((codes * ragged, count) for codes, count in keys[:-1])], size)[0]
 
 
 def _listed(values: list[Any]) -> Any:

@@ -14,7 +14,7 @@ import pandas as pd
 from ..data.study import Study
 from ..errors import ModelError
 from ..text import Summary
-from .declared import BySurvey
+from .declared import BySurvey, FromParameters
 from .diagnosis import OPEN_SHARE
 from .estimates import BOUNDARY, FIXED, NOT_ESTIMABLE, OK, Estimates
 from .evaluation import Evaluation, Points
@@ -116,6 +116,8 @@ class Fit(Results):
             doubts.append(
                 f"{self.n_params} parameters are too many for a sample of {self.nobs:g}, so there is no AICc."
             )
+        if self.c_hat > 1 and hasattr(self.model, "posterior"):
+            doubts.append("c_hat widens the standard errors, but not the posterior's interval for N.")
         if self._replicates and self._replicates.failed:
             failed, used = self._replicates.failed, len(self._replicates.shifts)
             doubts.append(f"{failed} simulated data sets could not be used; the variances rest on the other {used}.")
@@ -203,6 +205,19 @@ class Fit(Results):
         ]
         return lengths[0] > OPEN_SHARE * lengths[1]
 
+    def _holds_a_size_at_zero(self, value: FromParameters | BySurvey, size: int) -> np.ndarray:
+        """Rows of N whose U is on its boundary. The delta method would leave out all the doubt about U."""
+        found = np.zeros(size, dtype=bool)
+        if (
+            isinstance(value, BySurvey)
+            and value is self.model.reported.get(self.model.abundance_name)
+            and self._solution.flat.size
+        ):
+            real = vars(self.model.real_values(self._solution.beta))
+            for name in (name for name, each in self.model.declared.items() if each.scale == "size"):
+                found |= (real[name][value.at] > 0) & (real[name][value.at] < 2e-2)
+        return found
+
     def _combined(self, keys: list[Key], estimate: Callable[[Results], Estimates]) -> Estimates:
         return estimate(self)
 
@@ -232,7 +247,7 @@ class Fit(Results):
             loadings = np.sqrt(self.c_hat / len(refitted)) * (refitted - estimate).T
 
         is_open = self._is_open(jacobian) | ~jacobian.any(axis=1)
-        gap = np.minimum(estimate, 1 - estimate) if value.scale == "probability" else estimate - origin
+        gap = np.minimum(estimate, 1 - estimate) if value.scale == "probability" else estimate - known
         near = gap < (1e-3 if value.scale == "probability" else 2e-2)
         near |= (value.scale == "positive") & (estimate > 100)
         status = np.where(is_open, np.where(near, BOUNDARY, NOT_ESTIMABLE), np.where(gap < 1e-8, BOUNDARY, OK))
@@ -262,6 +277,6 @@ class Fit(Results):
             known=known,
             on_excess=on_excess,
             profile=profile,
-            needs_profile=status == BOUNDARY,
+            needs_profile=(status == BOUNDARY) | ((status == OK) & self._holds_a_size_at_zero(value, len(status))),
             posterior=survey.posterior if survey else None,
         )

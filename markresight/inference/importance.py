@@ -48,7 +48,10 @@ def importance_sample(log_density: Callable[[np.ndarray], np.ndarray], size: int
     if _effective(log_weights) < ENOUGH:
         points, log_weights = weighted(min(count << int(np.log2(ENOUGH / _effective(log_weights)) + 1), MOST_POINTS))
     if _effective(log_weights) < ENOUGH / 5:
-        message = "The posterior could be integrated only roughly, so its limits may be off by some percent. Use fewer coefficients."
+        message = (
+            "The posterior could be integrated only roughly, so its limits may be off by some percent. Use fewer "
+            "coefficients."
+        )
         warnings.warn(message, FitWarning, stacklevel=2)
     return points, log_weights
 

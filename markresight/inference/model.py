@@ -122,6 +122,10 @@ class Model(ABC):
         """The parameters as `real` reports them, where that differs from their designs, and further names for them."""
         return {}
 
+    def is_median(self, name: str) -> bool:
+        """Whether a parameter that is a mean in other variants of the family is a median in this one."""
+        return False
+
     def totals_used(self) -> tuple[str, ...]:
         """The totals in the surveys that the likelihood accounts for."""
         return ()
@@ -144,7 +148,13 @@ class Model(ABC):
 
     def doubts(self) -> list[str]:
         """Warnings that the data and formulas give rise to, whatever the estimates."""
-        return [doubt for design in self.designs.values() for doubt in design.coding.doubts]
+        doubts = [doubt for design in self.designs.values() for doubt in design.coding.doubts]
+        if any(isinstance(design.table.get("time"), np.ndarray) for design in self.designs.values()):
+            doubts.append(
+                "`time` is the data's own column of numbers, so it is a slope. For a value on each occasion, write "
+                "_time."
+            )
+        return doubts
 
     def notes(self, cov_type: str) -> list[str]:
         """What a reader of a summary should know of this family."""
@@ -246,7 +256,8 @@ class Model(ABC):
         """A study drawn from the model at these coefficients; none are needed if every parameter is fixed."""
         if beta is None and self.coefficients.names:
             raise ModelError(
-                f"To simulate without coefficients, fix every parameter at a number. Free: {', '.join(self.param_names)}."
+                "To simulate without coefficients, fix every parameter at a number. Free: "
+                f"{', '.join(self.param_names)}."
             )
         return self.draw(self.real_values(self._as_beta([] if beta is None else beta)), np.random.default_rng(seed))
 
@@ -331,7 +342,10 @@ class Model(ABC):
         """The message for data that have no likelihood, given the terms at the start."""
         counted = np.flatnonzero(self.histories.freq > 0)
         first = int(np.argmin(np.isfinite(terms)))
-        fixed = ", ".join(f"{name}={spec}" for name, spec in self.specs.items() if spec.fix)
+        fixed = ", ".join(
+            f"{name}={self.specs[name]}" for name in self._arguments if name in self.specs and self.specs[name].fix
+        )
+        fixed = ", ".join(filter(None, [fixed, 'emigration="none"' * (self._arguments.get("emigration") == "none")]))
         named = first < len(counted) and not np.isfinite(terms[first])
         what = f"The history of {self.study.animal_name(self.histories.row[counted[first]])}" if named else "The data"
         remedy = f"Check the fixed values ({fixed}) and the options." if fixed else "Check the data and the options."

@@ -48,22 +48,22 @@ def descend(
     function: Function, theta: np.ndarray, axes: np.ndarray, tolerance: float = 1e-6
 ) -> tuple[np.ndarray, float]:
     """The lowest point that L-BFGS-B finds in the coordinates `axes`, and its value."""
-    best = [theta, np.inf]
+    best, lowest = theta, np.inf
 
     def whitened(x: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best, lowest
         point = theta + axes @ x
         # A leap can land on a plateau where a probability is 0 or 1 and nothing leads back, so it is turned away.
-        leap = np.abs(point - best[0]).max() > 6.0
-        value, gradient = (np.inf, x) if leap else function(point)
+        value, gradient = (np.inf, x) if np.abs(point - best).max() > 6.0 else function(point)
         if value == np.inf:
-            return min(best[1], 1e300) + 1.0, np.zeros(len(x))  # type: ignore[type-var]
-        if value < best[1]:
-            best[:] = point, value
+            return min(lowest, 1e300) + 1.0, np.zeros(len(x))
+        if value < lowest:
+            best, lowest = point, value
         return value, gradient @ axes
 
     options = {"maxcor": 25, "gtol": tolerance, "ftol": 1e-14, "maxiter": 300 + 3 * len(theta), "maxls": 12}
     minimize(whitened, np.zeros(len(theta)), jac=True, method="L-BFGS-B", options=options)
-    return best[0], best[1]  # type: ignore[return-value]
+    return best, lowest
 
 
 def settle(function: Function, theta: np.ndarray, axes: np.ndarray) -> Minimum:

@@ -111,6 +111,7 @@ class Results(ABC):
                 raise ModelError(f"newdata must be a DataFrame, or a dict of equally long lists ({error}).") from None
         parts = []
         for key in self._keys(name):
+            newdata = self._in_every_class(key, newdata)
             table: dict[str, Column] = {}
             for model in self._having(key):
                 value = value_of(model, key)
@@ -187,15 +188,25 @@ class Results(ABC):
     ) -> Axes:
         """A real or derived value against time or a covariate, with its intervals or band. Returns the axes.
 
-        The model's factors, and those in `by`, get a line each. Other covariates with many values are held at their mean.
+        The model's factors, and those in `by`, get a line each. Other continuous covariates are at their mean.
         """
         return later_layer("output.plots").plot_value(
             self, name, against, [by] if isinstance(by, str) else by, ax, level
         )
 
     def save(self, path: PathLike) -> None:
-        """Keep the results and their data in one file, for `markresight.load`. A failure leaves an earlier file whole."""
+        """Keep the results and their data in one file, for `load`. A failure leaves an earlier file whole."""
         later_layer("output.saved").save(self, path)
+
+    def _in_every_class(self, key: Key, newdata: pd.DataFrame) -> pd.DataFrame:
+        """New data that name no class of a mixture stand for each class."""
+        values = [(model, value_of(model, key)) for model in self._having(key)]
+        mixed = [
+            m.richness(v)[0] for m, v in values if isinstance(v, FromParameters) and "mixture" in m.variables_of(v)
+        ]
+        if not mixed or "mixture" in newdata:
+            return newdata
+        return newdata.merge(pd.DataFrame({"mixture": range(1, mixed[0] + 1)}), how="cross")
 
     def _keys(self, name: str) -> list[Key]:
         for model in self._models:

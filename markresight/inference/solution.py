@@ -115,7 +115,7 @@ class _Search:
         return self.coefficients.at(shifted) + 0.5 * self.rng.standard_normal(len(self.own_start))
 
     def _other_starts(self, first: Minimum, starts: int) -> Iterator[np.ndarray]:
-        """Points to try again from: those that the family knows of, more if the fit looks doubtful, and any asked for."""
+        """Points to try again from: the family's, more if the fit looks doubtful, and any asked for."""
         inside = self.coefficients.interior(first.theta)
         if np.abs(inside - first.theta).max() > 1e-6:  # a boundary can be a plateau that the optimiser ran onto
             yield inside

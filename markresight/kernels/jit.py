@@ -54,7 +54,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(function)
 
 
 class _Announcer(event.Listener):

@@ -37,8 +37,8 @@ class Program:
                 run.append((step.operation, first, end))
             elif end > first:
                 self._add_run(run)
-                rows = (edges[first:end].reshape(step.source.shape) for edges in (source, partials))
-                self._calls.append(partial(step.operation, self._values, *rows, self._values[step.results]))
+                sources, slopes = (edges[first:end].reshape(step.source.shape) for edges in (source, partials))
+                self._calls.append(partial(step.operation, self._values, sources, slopes, self._values[step.results]))
         self._add_run(run)
 
     def _add_run(self, run: list[tuple[int, int, int]]) -> None:

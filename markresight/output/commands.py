@@ -95,8 +95,7 @@ def fit(options: Namespace) -> int:
         contents = gather(models, test_fit, doubts, running)
     write_folder(folder, title, contents, inputs)
 
-    answer = "abundance" if contents.answer == "abundance" else "survival"
-    heading = f"Model-averaged {answer}" if len(models) > 1 else answer.capitalize()
+    heading = f"Model-averaged {contents.answer}" if len(models) > 1 else contents.answer.capitalize()
     sections = [models.table_text(), text_table(f"{heading}, with 95% intervals", contents.tables[contents.answer])]
     sections += [contents.goodness.summary().splitlines()[0]] if contents.goodness else []
     sections += bullets("Warnings", contents.warnings) + bullets("Notes", models.notes)

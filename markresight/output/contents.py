@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..data.columns import to_frame
 from ..errors import FitWarning, ModelError
 from ..inference.estimates import COLUMNS
 from ..selection.fit_set import FitSet
@@ -40,7 +41,7 @@ def gather(models: FitSet, test_fit: bool, doubts: list[str], running: dict[str,
     abundance = best.model.abundance_name if best.model.abundance_name in models.derived_names else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        tables = {"abundance": models.abundance()} if abundance else {}
+        tables = {"abundance": models.abundance()} if abundance else {"survival": _survival(models)}
         tables["models"] = models.table()
         # Where the models differ in their kind of emigration, its two parameters stand for all.
         reals = [name for name in models.real_names if name != "gamma" or "gamma_prime" not in models.real_names]
@@ -66,10 +67,24 @@ def gather(models: FitSet, test_fit: bool, doubts: list[str], running: dict[str,
         remedy = f"Look for what it lacks, or set c_hat = {goodness.c_hat:.2f} to widen the intervals."
         doubts = [*doubts, f"The best model does not fit the data (p = {goodness.p_value:.3f}). {remedy}"]
     later = [str(each.message) for each in caught if issubclass(each.category, FitWarning)]
-    answer = "abundance" if abundance else "real_phi"
+    answer = "abundance" if abundance else "survival"
     return Contents(
         models, tables, answer, meanings, goodness, list(dict.fromkeys([*doubts, *models.warnings, *later]))
     )
+
+
+def _survival(models: FitSet) -> pd.DataFrame:
+    """Survival in a table short enough to read: a continuous covariate is shown at its ends and quartiles."""
+    table = models.real("phi")
+    labels = table.drop(columns=list(COLUMNS))
+    continuous = [name for name in labels if labels[name].dtype.kind in "if" and labels[name].nunique() > 30]
+    if not continuous:
+        return table
+    rows = to_frame(models._points(("phi", None)).table).drop(columns=continuous).assign(_row=0).drop_duplicates()
+    for name in continuous:
+        quartiles = labels[name].quantile([0, 0.25, 0.5, 0.75, 1], interpolation="nearest")
+        rows = rows.merge(quartiles.to_frame(), how="cross")
+    return models.predict("phi", rows.drop(columns="_row"))
 
 
 def pictures(contents: Contents) -> dict[str, bytes]:
@@ -87,11 +102,13 @@ def pictures(contents: Contents) -> dict[str, bytes]:
         draw("data", WIDE, partial(plot_study, models.study), True)
         if "abundance" in contents.tables:
             draw("abundance", SIZE, models.plot_abundance)
+        elif len(contents.tables["survival"]) > 1:
+            draw("survival", SIZE, partial(models.plot, "phi"))
         if len(models) > 1:
             draw("models", (7.0, 1.2 + 0.34 * min(len(models), MOST_WEIGHTS + 1)), models.plot_weights)
         for table in contents.meanings:
             varies = len(contents.tables[table]) > 2 and len(contents.tables[table].columns) > len(COLUMNS)
-            if varies and table not in ("real_U", "real_f0"):
+            if varies and table not in ("real_U", "real_f0", "real_phi" * ("survival" in drawn)):
                 draw(table, SIZE, partial(models.plot, table.removeprefix("real_")))
         if contents.goodness:
             draw("goodness_of_fit", WIDE, partial(plot_goodness, contents.goodness), True)

@@ -65,20 +65,23 @@ def methods(contents: Contents) -> str:
     groups = f" in {study.n_groups} groups" if study.n_groups > 1 else ""
     occasions = f"{study.n_occasions} occasion{'s' * (study.n_occasions > 1)}"
     sentences = [
-        f"We analysed {study.n_animals:,} marked animals{groups} over {occasions} with {described}, fitted by maximum likelihood."
+        f"We analysed {study.n_animals:,} marked animals{groups} over {occasions} with {described}, fitted by maximum "
+        "likelihood."
     ]
     if len(models) > 1:
         at = f" at a variance inflation factor of {models.c_hat:g}" if models.c_hat != 1 else ""
         staged = f", the finalists of a search in {len(models.stages)} stages," if models.stages else ""
         sentences.append(
-            f"We ranked {len(models)} models{staged} by {models.criterion_name}{at}, and averaged the estimates by their "
+            f"We ranked {len(models)} models{staged} by {models.criterion_name}{at}, and averaged the estimates by "
+            "their "
             "weights, with standard errors that include the differences between models."
         )
     count = len(best._replicates.shifts) if best._replicates else 0
     sentences.append(f"Variances come from {_VARIANCES[best.cov_type].format(count)}.")
     posterior = contents.tables[contents.answer].attrs.get("interval") == "posterior"
     sentences.append(
-        f"The 95% intervals are {'those of the posterior under uniform priors for abundance, ' * posterior}on the logit "
+        f"The 95% intervals are {'those of the posterior under uniform priors for abundance, ' * posterior}on the "
+        "logit "
         "scale for probabilities, log-normal for positive values, and from the profile likelihood on a boundary."
     )
     if contents.goodness:

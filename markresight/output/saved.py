@@ -37,7 +37,7 @@ def save(results: Fit | FitSet, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Fit | FitSet:
-    """The fit or set that `save` wrote, ready for anything that a new one can do. Loading runs no code from the file."""
+    """The fit or set that `save` wrote, ready for all that a new one can do. Loading runs no code from the file."""
     record = read_record(path)
     if not isinstance(record, dict) or record.get("format") != FORMAT or not isinstance(record.get("version"), int):
         raise DataError(f"{path} does not hold saved results. Give a file that a fit's or a set's save() wrote.")
@@ -49,7 +49,7 @@ def load(path: PathLike) -> Fit | FitSet:
     try:
         data = record["study"]
         tables = _table_from(data["animals"]), _table_from(data["surveys"])
-        described = tuple(data["group_columns"]), tuple(data["notes"]), data["source"], dict(data["truth"])
+        described: Any = tuple(data["group_columns"]), tuple(data["notes"]), data["source"], dict(data["truth"])
         return _results_from(Study(data["cells"], *tables, *described), record["results"])
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, AssertionError) as error:
         cause = error if isinstance(error, DataError | ModelError) else f"{type(error).__name__}: {error}"

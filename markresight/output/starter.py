@@ -84,8 +84,10 @@ def starter_text(study: Study, reading: dict[str, Any], folder: Path, family_nam
         "[data]",
         *(f"{key} = {_toml(value)}" for key, value in paths.items()),
         "",
-        "# Every combination of the lists below is fitted. Replace them with the hypotheses that you had before looking.",
-        f"# A parameter that is left out is constant. Formulas can use: {_printable(model.designs[detection].grid.variable_names())}",
+        "# Every combination of the lists below is fitted. Replace them with the hypotheses that you had before "
+        "looking.",
+        "# A parameter that is left out is constant. Formulas can use: "
+        f"{_printable(model.designs[detection].grid.variable_names())}",
         "[models]",
         f"family = {_toml(name)}  # because {reason}",
         *(f"{key} = {_toml(value)}  # {comment}" for key, (value, comment) in choices.items()),

@@ -17,6 +17,10 @@ NEGLIGIBLE = 1e-4  # a model with less weight is not worth a profile or a poster
 MOST_LEFT_OUT = 0.1  # of the weight, in models that cannot estimate a row, before the average cannot either
 
 
+def _weighty(weights: np.ndarray) -> list[int]:
+    return np.flatnonzero(weights > min(NEGLIGIBLE, weights.max() / 2)).tolist()
+
+
 def average(parts: Sequence[Estimates], model_weights: np.ndarray, name: str) -> Estimates:
     """The weighted mean, with a variance that includes the differences between the models."""
     estimates, variances, statuses = (
@@ -39,12 +43,19 @@ def average(parts: Sequence[Estimates], model_weights: np.ndarray, name: str) ->
     alike = (estimates == estimates[0]).all(axis=0)
     mean = np.where(alike, estimates[0], (weights * estimates).sum(axis=0))
     variance = (weights * (variances + (estimates - mean) ** 2)).sum(axis=0)
-    on_boundary = (weights * (statuses == BOUNDARY)).sum(axis=0)
-    status = np.where((statuses == FIXED).all(axis=0) & alike, FIXED, np.where(on_boundary > 0.999, BOUNDARY, OK))
+    at_an_end = (statuses == FIXED) & ((estimates == 0) | ((estimates == 1) & (parts[0].scale == "probability")))
+    on_boundary = (weights * ((statuses == BOUNDARY) | at_an_end)).sum(axis=0)
+    profiled = (
+        (weights * (np.array([part.needs_profile for part in parts], dtype=bool) | at_an_end)).sum(axis=0)
+        if parts[0].profile
+        else on_boundary
+    )
+    at_one_end = (on_boundary > 0.999) & ((weights * np.abs(estimates - mean)).sum(axis=0) < 0.01)
+    status = np.where((statuses == FIXED).all(axis=0) & alike, FIXED, np.where(at_one_end, BOUNDARY, OK))
     status[undetermined] = NOT_ESTIMABLE
 
     def profile(row: int, level: float) -> tuple[float, float]:
-        chosen = np.flatnonzero(weights[:, row] > min(NEGLIGIBLE, weights[:, row].max() / 2))
+        chosen = _weighty(weights[:, row])
         limits = np.repeat(estimates[chosen, row, None], 3, axis=1)
         for position, each in enumerate(chosen):
             way = parts[each].profile
@@ -55,7 +66,7 @@ def average(parts: Sequence[Estimates], model_weights: np.ndarray, name: str) ->
         return tail_area_interval(limits, weights[chosen, row] / weights[chosen, row].sum(), level)
 
     def posterior() -> list[Distribution]:
-        chosen = np.flatnonzero(all_weights[:, 0] > min(NEGLIGIBLE, all_weights[:, 0].max() / 2))
+        chosen = _weighty(all_weights[:, 0])
         shares = all_weights[chosen, 0] / all_weights[chosen, 0].sum()
         mixed = []
         for row in zip(*(parts[each].posterior() for each in chosen), strict=True):  # type: ignore[misc]
@@ -75,6 +86,6 @@ def average(parts: Sequence[Estimates], model_weights: np.ndarray, name: str) ->
         known=first.known,
         on_excess=first.on_excess,
         profile=profile if all(part.profile for part in parts) else None,
-        needs_profile=(on_boundary >= 0.5) & ~undetermined,
+        needs_profile=(profiled >= 0.5) & ~undetermined & (status != FIXED),
         posterior=posterior if all(part.posterior for part in parts) else None,
     )

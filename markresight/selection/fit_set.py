@@ -22,7 +22,7 @@ from ..inference.fit import Fit
 from ..inference.model import Model
 from ..inference.results import Key, Results, later_layer, value_of
 from ..inference.summary import text_table
-from ..text import WIDTH, Summary, bullets
+from ..text import Summary, bullets
 from .averaging import average
 
 if TYPE_CHECKING:
@@ -46,13 +46,14 @@ class FitSet(Results):
         fits = [Fit(each.model, each._solution, each._replicates, c_hat) for each in outcomes if isinstance(each, Fit)]
         self._fits = sorted(fits, key=lambda fit: (not fit.converged, round(fit.criterion(c_hat), 7)))
         self._failures = [each for each in outcomes if isinstance(each, Failure)]
+        self._outcomes: list[Fit | Failure] = [*self._fits, *self._failures]
         self._criteria = np.array([fit.criterion(c_hat) if fit.converged else np.nan for fit in self._fits])
         self._n_ranked = int(np.isfinite(self._criteria).sum())
 
     @property
     def study(self) -> Study:
         """The data."""
-        return (self._fits or self._failures)[0].model.study
+        return self._outcomes[0].model.study
 
     @property
     def fits(self) -> list[Fit]:
@@ -100,7 +101,7 @@ class FitSet(Results):
         criteria = np.concatenate([self._criteria, blanks])
         return pd.DataFrame(
             {
-                "model": [self._labels[each.model] for each in (*fits, *self._failures)],
+                "model": [self._labels[each.model] for each in self._outcomes],
                 "n_params": [fit.n_params for fit in fits] + blanks,
                 "neg2lnL": [-2 * fit.llf for fit in fits] + blanks,
                 "criterion": criteria,
@@ -129,16 +130,14 @@ class FitSet(Results):
 
     def with_c_hat(self, c_hat: float) -> FitSet:
         """The same fits, ranked and averaged at another ĉ."""
-        return FitSet([*self._fits, *self._failures], check_c_hat(c_hat))
+        return FitSet(self._outcomes, check_c_hat(c_hat))
 
     def table_text(self) -> str:
         """The table as text, with its notes cut short."""
         table = self.table().rename(columns={"criterion": self.criterion_name, "n_params": "K", "neg2lnL": "-2lnL"})
         table["notes"] = [textwrap.shorten(note, 48, placeholder=" ...") for note in table["notes"]]
         title = f"{len(table)} model{'s' * (len(table) > 1)}" + f" at c-hat = {self.c_hat:g}" * (self.c_hat != 1)
-        title += (
-            textwrap.fill(f"; in all: {self.shared_structure}", WIDTH - len(title)) if self.shared_structure else ""
-        )
+        title += f". In all: {self.shared_structure}" if self.shared_structure else ""
         digits = {"K": 0, "-2lnL": 2, self.criterion_name: 2, "delta": 2, "weight": 3}
         return text_table(title, table if any(table["notes"]) else table.drop(columns="notes"), digits=digits)
 
@@ -157,7 +156,7 @@ class FitSet(Results):
         return " ".join(self._shared)
 
     def __len__(self) -> int:
-        return len(self._fits) + len(self._failures)
+        return len(self._outcomes)
 
     def __iter__(self) -> Iterator[Fit]:
         return iter(self._fits)
@@ -195,7 +194,7 @@ class FitSet(Results):
 
     @cached_property
     def _parts(self) -> dict[Model, list[str]]:
-        models = [each.model for each in (*self._fits, *self._failures)]
+        models = [each.model for each in self._outcomes]
         return {model: [type(model).__name__, *model.description().values()] for model in models}
 
     @cached_property
@@ -232,7 +231,13 @@ class FitSet(Results):
         if not chosen:
             raise ModelError(f"No model of the set has both {name}.")
         if self._weights[chosen].sum() < 0.999:
-            message = f"{name} is averaged over the models that have it, with {self._weights[chosen].sum():.1%} of the weight."
+            message = (
+                f"{name} is averaged over the models that have it, with {self._weights[chosen].sum():.1%} of the "
+                "weight."
+            )
+            warnings.warn(message, FitWarning, stacklevel=4)
+        if len({self._fits[position].model.is_median(keys[0][0]) for position in chosen}) > 1:
+            message = f"{name} is a median in some of these models and a mean in others, so its average mixes the two."
             warnings.warn(message, FitWarning, stacklevel=4)
         weights = np.exp(-(self._criteria[chosen] - self._criteria[chosen[0]]) / 2)
         return average([estimate(self._fits[position]) for position in chosen], weights, name)

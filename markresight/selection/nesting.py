@@ -33,10 +33,10 @@ def check_comparable(models: list[Model]) -> None:
     if not models or not all(isinstance(model, Model) for model in models):
         raise ModelError("A set is a list of one or more models, such as ZIPNE.candidates(study, ...) gives.")
     first, kind = models[0], models[0].kind
-    for model in models[1:]:
+    for position, model in enumerate(models[1:], start=2):
         if model.study is not first.study and model.study.fingerprint != first.study.fingerprint:
             raise ModelError(
-                f"{first.name} and {model.name} are of different data, so they cannot be compared. Use one study."
+                f"Models 1 and {position} are of different data, so they cannot be compared. Use one study."
             )
         if model.kind != kind:
             raise ModelError(
@@ -100,7 +100,7 @@ def outdone_by_nested(fits: Mapping[int, Fit]) -> list[tuple[int, Fit]]:
     """The fits that are worse than that of a model nested in theirs, each with the best such one."""
     best = sorted(fits.values(), key=lambda fit: -fit.llf)[:MOST_COMPARED]
     sizes = [len(fit.model.param_names) for fit in best]
-    # Covariates by parameter rule out most pairs cheaply. Factors of time and group can contain others, and rule out none.
+    # Covariates by parameter rule out most pairs cheaply. Factors of time and group can contain others.
     used = {id(fit): _covariates(fit.model) for fit in fits.values()}
     found = []
     for position, fit in fits.items():

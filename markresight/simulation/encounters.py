@@ -89,7 +89,8 @@ class LowerBounds:
 
     def __str__(self) -> str:
         verdict = "Counting encounters pays" if self.pays else "Counting encounters does not pay"
-        return f"{verdict}: the bound averages {self.from_encounters:.1f} from them and {self.from_captures:.1f} from captures."
+        means = f"{self.from_encounters:.1f} from them and {self.from_captures:.1f} from captures"
+        return f"{verdict}: the bound averages {means}."
 
     @property
     def _caught(self) -> Any:

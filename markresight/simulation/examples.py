@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,12 @@ def _robins(rng: np.random.Generator) -> Study:
         "rat": ((group == 2) & (time >= 2) | (group == 1) & (time >= 4)) * 1.0,
     }
     outline = Study(np.where(occasion >= entry[:, None], 1, BLANK), animals, surveys, ("area",))
-    formulas = {"alpha": "~sex + rat", "sigma": "~sex", "U": "~0 + area + area:Time", "phi": "~ageclass + rat"}
+    formulas: dict[str, Any] = {
+        "alpha": "~sex + rat",
+        "sigma": "~sex",
+        "U": "~0 + area + area:Time",
+        "phi": "~ageclass + rat",
+    }
     model = ZIPNE(
         outline, heterogeneity="across", r=0.9, emigration="random", gamma=0.12, w="~I(Cohort == 0)", g=0.9, **formulas
     )
@@ -75,7 +81,7 @@ def _robins(rng: np.random.Generator) -> Study:
 def _geese(rng: np.random.Generator) -> Study:
     effort = {"effort": np.round(rng.uniform(0.6, 1.5, 10), 2)}
     plan = Plan(10, [30] * 9, surveys=effort, covariates={"mass": np.round(rng.standard_normal(270), 2)})
-    formulas = {"epsilon": "~offset(log(effort))", "phi": "~mass"}
+    formulas: dict[str, Any] = {"epsilon": "~offset(log(effort))", "phi": "~mass"}
     coefficients = {"epsilon:Intercept": 1.0, "phi:Intercept": 1.5, "phi:mass": 0.5}
     moving = {"gamma_double_prime": 0.3, "gamma_prime": 0.6}
     return simulate(ZIGP, plan, seed=rng, coefficients=coefficients, theta=2.5, **formulas, **moving)

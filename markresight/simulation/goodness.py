@@ -54,7 +54,10 @@ class GoodnessOfFit:
         """The verdict and its components, as text."""
         verdict = "The data differ from the model" if self.p_value < 0.05 else "No sign of lack of fit"
         lost = f"; {self.failed} more could not be used" if self.failed else ""
-        head = f"{verdict}: p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} ({len(self.simulated)} simulated studies{lost})"
+        head = (
+            f"{verdict}: p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} ({len(self.simulated)} simulated "
+            f"studies{lost})"
+        )
         return Summary(text_table(head, self.components))
 
     def plot(self) -> Figure:

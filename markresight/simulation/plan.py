@@ -129,8 +129,8 @@ def simulate(
         study = _draw_outlined(
             family, plan, {name: _as_spec(value) for name, value in values.items()}, coefficients or {}, rng
         )
-    # The unmarked animals dwindle under a marking rate, so the number given is true only at the start.
-    constant = {name: value for name, value in numbers.items() if name != "U" or plan.marking_rate is None}
+    # `pi` is the share of one class only. What the simulator knows by occasion, such as a dwindling U, comes last.
+    constant = {name: value for name, value in numbers.items() if name != "pi"}
     return replace(study, truth=constant | dict(study.truth))
 
 

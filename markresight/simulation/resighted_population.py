@@ -1,4 +1,4 @@
-"""A population without recruits whose unmarked animals are marked over time, as in McClintock, White and Pryde (2019)."""
+"""A population without recruits that is marked over time, as in McClintock, White and Pryde (2019)."""
 
 from __future__ import annotations
 

@@ -66,7 +66,7 @@ class SimulationStudy:
         return pd.concat([scenarios.rename(columns={c: f"{c}_" for c in table}), table], axis=1)
 
     def __repr__(self) -> str:
-        return f"<Simulation study: {len(self.scenarios)} scenarios of {self.replicates}, {len(self.failures)} failed fits>"
+        return f"<{len(self.scenarios)} scenarios of {self.replicates} data sets; {len(self.failures)} fits failed>"
 
     def _repr_html_(self) -> str:
         return self.table().to_html(max_rows=40, float_format="{:.3f}".format)
@@ -104,7 +104,7 @@ def simulation_study(
         progress: Whether to show a progress bar.
     """
     check_count("replicates", replicates, 1, 10**7)
-    grid = combinations(scenarios or {}) if isinstance(scenarios or {}, Mapping) else list(scenarios or ())  # type: ignore[arg-type]
+    grid: list[Any] = combinations(scenarios or {}) if isinstance(scenarios or {}, Mapping) else list(scenarios or ())  # type: ignore[arg-type]
     if not callable(draw) or not isinstance(models, Mapping) or not all(map(callable, models.values())):
         raise ModelError("simulation_study takes a function that draws a study, and a dict of functions that model it.")
     batches = [(each, first) for each in range(len(grid)) for first in range(0, replicates, _BATCH)]

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from markresight.kernels import tape as traced
+from markresight.kernels.program import Program
+from markresight.kernels.tape import Tape, distinct_columns
+from tests import plain
+
+
+def test_every_operation_has_its_value_and_its_derivative():
+    tape = Tape(2)
+    a, b = tape.inputs[0], tape.inputs[1]
+    point = x, y = np.array([0.3, 1.7])
+    pairs = [
+        (a + b, x + y), (2 - a, 2 - x), (a * b, x * y), (a / b, x / y), (b**2.5, y**2.5), (-a, -x),
+        (traced.exp(a), np.exp(x)), (traced.log(b), np.log(y)), (traced.expm1(a), np.expm1(x)),
+        (traced.log1p(a), np.log1p(x)), (traced.expit(a), special.expit(x)), (traced.sin(b), np.sin(y)),
+        (traced.log_normal_cdf(a), special.log_ndtr(x)), (traced.minimum(a, b), x),
+        (traced.logaddexp(a, b), np.logaddexp(x, y)), (traced.log_rising(b, 3), np.log(y * (y + 1) * (y + 2))),
+        (tape.inputs.sum_last(np.array([2.0, -1.0])), 2 * x - y),
+    ]  # fmt: skip
+    program = Program(traced.stack([each for each, _ in pairs]))
+    numeric = plain.numeric_gradient(program, point).T
+    assert program(point) == pytest.approx([value for _, value in pairs])
+    assert program.jacobian() == pytest.approx(numeric, abs=1e-8)
+    assert program.gradient(np.arange(len(pairs), dtype=float)) == pytest.approx(np.arange(len(pairs)) @ numeric)
+
+
+def test_equal_cells_are_computed_once():
+    tape = Tape(3)
+    cells = tape.inputs[np.arange(300_000) % 3]
+    traced.exp(cells * (np.arange(300_000) % 2))
+    assert tape.size < 30
+
+
+def test_a_branch_that_is_not_chosen_cannot_poison_the_gradient():
+    tape = Tape(1)
+    program = Program(traced.where(np.array([True]), tape.inputs * 2.0, traced.log(tape.inputs)))
+    assert program(np.zeros(1)) == 0 and program.gradient(np.ones(1)) == 2
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 2**32 - 1)), max_size=60))
+def test_distinct_columns(pairs):
+    number, example = distinct_columns(*np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
+    assert len(example) == len(set(pairs)) and [pairs[example[each]] for each in number] == pairs

@@ -1,0 +1,12 @@
+"""Real data with Program MARK's results, and cases from independent implementations."""
+
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.mark.parametrize("prefix", ["pne", "counts", "classic", "failed", "logit", "jobs", "files"])
+def test_reference_cases_agree(reference, prefix):
+    run = subprocess.run([sys.executable, reference / "check.py", prefix], capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
