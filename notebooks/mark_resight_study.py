@@ -61,7 +61,7 @@ def sandwich(study, heterogeneity, tau):
 PARTS = {
     "main": ({"ZIPNE": zipne, "ZTPNE": ztpne, "PoissonMR": poisson_mr}, {}, ["N", "alpha", "sigma", "phi"], 1),
     "wrong": ({"ZIPNE, wrong heterogeneity": wrong_heterogeneity}, {"tau": [0.5, 1, 5]}, ["N"], 1 / 10),
-    "sandwich": ({"ZIPNE, sandwich": sandwich}, {"heterogeneity": ["across"]}, ["N"], 1 / 20),
+    "sandwich": ({"ZIPNE, sandwich": sandwich}, {"heterogeneity": ["across"]}, ["N"], 1 / 40),
 }
 
 

@@ -1,8 +1,10 @@
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
+matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 

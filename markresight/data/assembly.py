@@ -288,10 +288,11 @@ def finish(
             f"{animals.place(row)}: encountered on occasion {at + 1}, before it was marked. Correct `marked` or the "
             "history."
         )
+    shared = " If a column that both tables have is no group, rename it in one." * bool(study.group_columns)
     for row, at in np.argwhere(encountered & ~study.surveyed[study.group])[:5]:
         place = study.survey_name(study.group[row], at)
         findings.problem(
-            f"{animals.place(row)}: encountered on {place}, which has no survey. Add its row to the surveys."
+            f"{animals.place(row)}: encountered on {place}, which has no survey. Add its row to the surveys.{shared}"
         )
 
     def total(chosen: np.ndarray) -> np.ndarray:
@@ -308,7 +309,8 @@ def finish(
             findings.problem(
                 f"{study.source}: on {study.survey_name(group, at)} the known marks are {known[group, at]:g}, but of "
                 "the "
-                f"{listed_marks[group]:g} animals marked by then {here[group]:g} were seen or are +0. Write +0 for "
+                f"{listed_marks[group]:g} animals marked by then {here[group]:g} were seen or are +0. List the marks "
+                "never seen, write +0 for "
                 "each mark "
                 "that was present and not seen, leave cells blank before marking, or set the known marks to 0 if "
                 "their number is not known."

@@ -27,7 +27,7 @@ _SPELLINGS = {
     "ch": "ch history capturehistory encounterhistory",
     "freq": "freq frequency",
     "id": "id animalid",
-    "marked": "marked",
+    "marked": "marked datemarked markeddate markingdate markedon",
     "removed": "removed",
     "occasion": "occasion",
     "date": "date",

@@ -54,7 +54,8 @@ def read_table(
 
     Args:
         path: The animals or the sightings. A workbook may hold the other tables too.
-        surveys: A row for each group and occasion, with its totals, interval or date, and covariates.
+        surveys: A row for each group and occasion, with its totals, interval or date, and covariates. By
+            default `NAME_surveys.csv`, if that lies beside the animals.
         animals: With sightings: every marked animal's `id`, when it was `marked`, and its covariates.
         groups: The group columns, perhaps with their labels in order. By default those that the surveys share.
         intervals: The time from each occasion to the next; 0 joins surveys into a session.
@@ -78,6 +79,9 @@ def read_table(
             "with "
             f"`occasion` or `date`; its columns are {listed(sheets[0].columns, 12)}."
         )
+    if surveys is None and not isinstance(path, pd.DataFrame) and surveys_beside(Path(path)).is_file():
+        surveys = surveys_beside(Path(path))
+        findings.note(f"The surveys are those of {surveys.name}, which lies beside the animals.")
     others = {}
     for kind, source in (("surveys", surveys), ("animals", animals)):
         offered = (
@@ -99,6 +103,8 @@ def read_table(
 
     available = [name for sheet in (main, others["animals"]) if sheet for name in sheet.columns]
     declared = _groups(groups, list(dict.fromkeys(available)), others["surveys"])
+    if groups is None and declared:
+        findings.note(f"Groups are by {listed(declared)}, which both tables have; groups= chooses otherwise.")
     source = main.name.partition(", sheet")[0]
     if _kind(main) == "sightings":
         table, study = study_from_sightings(
@@ -124,6 +130,11 @@ def read_table(
     study = finish(study, table, intervals, conventions, findings)
     findings.warn()
     return study
+
+
+def surveys_beside(path: Path) -> Path:
+    """Where a study's surveys are written, and looked for, when no place is given."""
+    return path.with_name(f"{path.stem}_surveys.csv")
 
 
 def _kind(sheet: Sheet) -> str:
@@ -235,6 +246,8 @@ def _used_levels(column: Factor) -> list[Any]:
 def _ids(values: Values) -> Factor:
     ids = values.sheet.columns["id"]
     totals = [code for code, text in enumerate(ids.levels) if text.lower().rstrip(":") in ("total", "totals", "sum")]
+    unmarked = [code for code, text in enumerate(ids.levels) if text.lower() in ("unmarked", "unidentified")]
+    values.complain("id", unmarked, "is no animal. Put those totals in a column of that name in the surveys.")
     values.complain("id", totals, "looks like a row of totals, not an animal. Remove the row.")
     repeated = [ids.levels[code] for code in np.flatnonzero(np.bincount(ids.codes + 1)[1:] > 1)]
     if repeated:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -177,7 +178,7 @@ def label_key(text: str, match_case: bool = False) -> str:
     """Equal for spellings of one label."""
     if re.fullmatch(r"[-+]?\d{1,15}([.,]0+)?", text, re.ASCII):
         return str(int(re.split("[.,]", text)[0]))
-    return " ".join((text if match_case else text.casefold()).split())
+    return " ".join(unicodedata.normalize("NFC", text if match_case else text.casefold()).split())
 
 
 def labels(
@@ -208,4 +209,7 @@ def labels(
 
 
 def _natural(text: str) -> list[Any]:
-    return [part.zfill(20) if position % 2 else part for position, part in enumerate(re.split(r"([0-9]+)", text))]
+    return [
+        part.zfill(20) if position % 2 else part
+        for position, part in enumerate(re.split(r"([0-9]+)", unicodedata.normalize("NFKD", text)))
+    ]

@@ -17,6 +17,7 @@ from .inp import OUR_COMMENT
 from .inp_text import BLOCKS
 from .sheets import as_text
 from .study import AWAY, BLANK, PRESENT, UNSEEN, Study
+from .table import surveys_beside
 
 
 def safe_text(value: Any) -> Any:
@@ -51,7 +52,7 @@ def write_csv(study: Study, path: Path, surveys: Path | None) -> None:
     for name in set(cells) & set(study.animal_columns):
         raise DataError(f"The covariate {name!r} has the name of an occasion's column. Rename it to write CSV.")
     write_frame(pd.concat([study.animals, cells], axis=1), path)
-    write_frame(study.surveys, surveys or path.with_name(f"{path.stem}_surveys.csv"))
+    write_frame(study.surveys, surveys or surveys_beside(path))
 
 
 def write_inp(study: Study, path: Path) -> None:
@@ -78,7 +79,7 @@ def write_inp(study: Study, path: Path) -> None:
     in_blocks = {"occasion", *groups, *BLOCKS.values()}
     plain = (study.survey_row >= 0).all() and set(study.survey_columns) <= {*in_blocks, "interval"}
     if not plain or (study.intervals != study.intervals[0]).any():
-        options["surveys"] = f"{path.stem}_surveys.csv"
+        options["surveys"] = surveys_beside(path).name
         write_frame(
             study.surveys.drop(columns=list(BLOCKS.values()), errors="ignore"), path.with_name(options["surveys"])
         )

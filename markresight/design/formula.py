@@ -53,6 +53,8 @@ class Formula:
             raise ModelError("an offset cannot be part of an interaction. Add it as a term of its own.")
         if any(len(term) > HIGHEST_ORDER for term in terms):
             raise ModelError(f"it has an interaction of more than {HIGHEST_ORDER} variables. Use fewer.")
+        if not terms:
+            raise ModelError("it has no terms. To fix the parameter at 0, give the number 0; for a constant, '~1'.")
         self.variables = tuple(dict.fromkeys(name for each in self.expressions.values() for name in each.variables))
 
 

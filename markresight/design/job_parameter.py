@@ -46,6 +46,7 @@ class JobParameter(Parameter):
     links: Sequence[str]
     coefficients: Sequence[str]
     covariates: Sequence[str]
+    title: str
 
     __hash__ = object.__hash__
     __eq__ = object.__eq__

@@ -344,14 +344,13 @@ class Closed(CaptureSessions):
     def identifiable(self) -> bool:  # type: ignore[override]
         """Not if the last first capture has a coefficient to itself: it then goes to 1, and N to the animals caught."""
         design, last = self.designs["p"], np.flatnonzero(self.at_risk.any(axis=0))[-1]
-        first, again = (set(design.index[each, ..., last].ravel().tolist()) - {-1} for each in (0, 1))
-        matrix = design.rows.matrix
-        rest = np.delete(matrix, list(first - again), axis=0)
-        return (
-            not first - again
-            or not matrix.size
-            or np.linalg.matrix_rank(rest if len(rest) else matrix * 0) == np.linalg.matrix_rank(matrix)
-        )
+        elsewhere = design.index.copy()
+        elsewhere[0, ..., last] = -1
+        own, matrix = np.setdiff1d(design.index[0, ..., last], elsewhere), design.rows.matrix
+        if len(own) == 0 or matrix.size == 0:
+            return True
+        others = matrix * ~np.isin(np.arange(len(matrix)), own)[:, None]
+        return bool(np.linalg.matrix_rank(others) == np.linalg.matrix_rank(matrix))
 
     def doubts(self) -> list[str]:
         doubts, sessions = super().doubts(), self.study.session[-1] + 1

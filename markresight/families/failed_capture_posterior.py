@@ -119,12 +119,10 @@ class Posterior:
 
     @cached_property
     def _default_ceiling(self) -> int:
-        ceiling = int(max(10 * self._counts.bound.max(), 100))
-        for _ in range(DOUBLINGS):
-            if not any(self._depends_on(ceiling)) or 4 * ceiling > HIGHEST_CEILING:
-                break
-            ceiling *= 2
-        return ceiling
+        """Raised until it no longer matters. If it always does, the lowest, so that it lifts the lower limit least."""
+        lowest = int(max(10 * self._counts.bound.max(), 100))
+        raised = [lowest << doubling for doubling in range(DOUBLINGS + 1) if lowest << doubling < HIGHEST_CEILING / 2]
+        return next((ceiling for ceiling in raised if not any(self._depends_on(ceiling))), lowest)
 
     def _depends_on(self, ceiling: int) -> list[bool]:
         uppers = [

@@ -68,7 +68,10 @@ def read_job(path: str | Path, *, encoding: str | None = None) -> Model:
     classes = _whole(job, "mixtures", path.name, 2) if "heterogeneity" in options else 1
     indexes = _indexes(job, study, family, classes, path.name)
     reals = _real_parameters(job, indexes, path.name)
-    specs = {name: JobParameter(pim=pim, covariates=job.covariates, **reals) for name, pim in indexes.items()}
+    specs = {
+        name: JobParameter(pim=pim, covariates=job.covariates, title=job.title or path.stem, **reals)
+        for name, pim in indexes.items()
+    }
     for name in family.meanings.keys() & {"gamma_prime", "gamma_double_prime", "phi"} - specs.keys():
         specs[name] = 0.0  # type: ignore[assignment]  # too few occasions for the job to have it
     options = options | ({"mixtures": classes} if classes > 1 else {})

@@ -89,6 +89,13 @@ class LogitNormal(Model):
         return ("unmarked",)
 
     def sighting_parameters(self) -> list[Declared]:
+        unseen = self.marks - self.histories.total(self.histories.cells > 0)
+        for group, survey in np.argwhere(self.study.survey_values("unidentified") > unseen + 1e-9)[:1]:
+            raise DataError(
+                f"On {self.study.survey_name(group, survey)} more marks are unidentified than the "
+                f"{unseen[group, survey]:g} that "
+                "were not identified. An animal counts once on a survey here; for counts of sightings, use ZIPNE."
+            )
         return [
             Declared("p", "probability", self.on_cells(self.present), self.share_seen),
             Declared("sigma", "positive", self.on_cells(self.by_session(self.present) > 0), 0.7),
@@ -184,6 +191,15 @@ class LogitNormalMR(LogitNormal):
         return self.by_session(self.present) > 0
 
     @cached_property
+    def _fullest_marks(self) -> np.ndarray:
+        """By session, the marks that were there on the most surveys. They stand for the unmarked, which were on all."""
+        chosen, surveys = np.zeros(self.present.shape, dtype=bool), self.by_session(self.present)
+        for group, opens in np.argwhere(self._session_marks > 0):
+            own, patterns = self.histories.group == group, self.present[:, self.opens == opens]
+            chosen[:, opens] |= own & (patterns == patterns[np.argmax(surveys[:, opens] * own)]).all(axis=1)
+        return chosen
+
+    @cached_property
     def _session_marks(self) -> np.ndarray:
         return self.histories.total(self._marked_in_session)
 
@@ -191,7 +207,14 @@ class LogitNormalMR(LogitNormal):
     def _unmarked(self) -> np.ndarray:
         """By group and session, the sightings of unmarked animals; NaN where there is no N."""
         given = self.study.survey_values("unmarked")
-        counted = (self.by_session(np.isfinite(given)) > 0) & (self._session_marks > 0)
+        recorded = self.by_session(np.isfinite(given))
+        for group, opens in np.argwhere((recorded > 1) & (recorded < self.by_session(self.marks > 0)))[:1]:
+            raise DataError(
+                "`unmarked` is blank on some surveys of the session that starts on "
+                f"{self.study.survey_name(group, opens)}. "
+                "Give it on every survey, or the session's total on one."
+            )
+        counted = (recorded > 0) & (self._session_marks > 0)
         return np.where(counted, self.by_session(np.nan_to_num(given)), np.nan)
 
     def parameters(self) -> list[Declared]:
@@ -212,10 +235,14 @@ class LogitNormalMR(LogitNormal):
         products = (total * total).sum_last(_WEIGHTS) - over_session(
             (chances * chances).sum_last(_WEIGHTS), self.present
         )
-        identified = self.mean_over_marks(means, self.present)
+        fullest = self._fullest_marks
+        identified = self.mean_over_marks(means, self.present & fullest[:, self.opens])
         mean_total = over_session(identified, held)
-        covariance = self.mean_over_marks(products, self._marked_in_session) - mean_total * mean_total
-        covariance = covariance + over_session(identified * identified, held)
+        covariance = (
+            self.mean_over_marks(products, fullest)
+            - mean_total * mean_total
+            + over_session(identified * identified, held)
+        )
 
         unmarked = self._abundance(real) - self._session_marks
         variance = over_session(mu * (1.0 - mu), held) + covariance
@@ -227,8 +254,17 @@ class LogitNormalMR(LogitNormal):
         term = log_truncated_normal(u, unmarked * over_session(mu, held), unmarked * variance)
         if (u == 0).any():  # the truncated density has no upper bound at 0, so a total of 0 takes its probability
             unseen = exp(log(1.0 - by_node).sum_last(in_session))[:, self.study.session].sum_last(_WEIGHTS)
-            term = where(u == 0, unmarked * log(self.mean_over_marks(unseen, self._marked_in_session)), term)
+            term = where(u == 0, unmarked * log(self.mean_over_marks(unseen, fullest)), term)
         return [(self.log_histories(real), self.histories.freq), (term, np.isfinite(u))]
+
+    def doubts(self) -> list[str]:
+        given = np.nan_to_num(self.study.survey_values("unmarked"))
+        repeated = (self.by_session(given > 5) > 2) & (self.by_session(given != given[:, self.opens]) == 0)
+        doubt = (
+            "`unmarked` is the same on every survey of a session, and these were added up. Give a session's total "
+            "only once."
+        )
+        return super().doubts() + [doubt] * bool(repeated.any())
 
     def notes(self, cov_type: str) -> list[str]:
         if cov_type != "hessian" or not self.unidentified_share.any():

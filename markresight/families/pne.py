@@ -69,6 +69,7 @@ class PoissonLogNormal(MarkResight):
 
     def _set_up(self, heterogeneity: str, quadrature: int | None, sigma_within: Spec, specs: dict[str, Spec]) -> None:
         self.heterogeneity = check_option("heterogeneity", heterogeneity, ("within", "across", "both"))
+        self.composite = heterogeneity != "within" and specs["sigma"] != 0
         self.fixed_nodes = None if quadrature is None else check_count("quadrature", quadrature, 1, 1000)
         specs |= only_with(heterogeneity == "both", 'heterogeneity="both"', sigma_within=sigma_within)
         super().__init__(self.study, specs, {"U": size_formula(self.study, "time")})
@@ -130,7 +131,7 @@ class PoissonLogNormal(MarkResight):
         )
 
     def survey_values(self, real: Reals) -> Mapping[str, Traced]:
-        pool = _Pool(self, real)
+        pool = vars(real).get("pool") or vars(real).setdefault("pool", _Pool(self, real))  # once for a tape
         return {
             "n_hat": where(self.pool_size > 0, pool.marks, 0.0),
             "mean_rate": pool.total(pool.mean) / pool.marks,
@@ -144,7 +145,7 @@ class PoissonLogNormal(MarkResight):
 
     def notes(self, cov_type: str) -> list[str]:
         notes = [] if "unidentified" in self.study.survey_columns else ["No unidentified marks are given; taken as 0."]
-        if cov_type == "hessian" and self.heterogeneity != "within" and self.specs["sigma"].constant != 0:
+        if cov_type == "hessian" and self.composite:
             notes.append('The Hessian\'s variances of N are too small in this model; use cov_type="sandwich".')
         return notes
 

@@ -53,7 +53,7 @@ class PoissonMR(MarkResight):
 
     @property
     def conditioned_on(self) -> np.ndarray:  # type: ignore[override]
-        return self.histories.marked
+        return np.where(self.pool.any(axis=1), self.histories.marked, self.study.n_occasions)
 
     def log_likelihood(self, real: Reals) -> Terms:
         histories, cells, known = self.histories, self.cells, self.known_cells

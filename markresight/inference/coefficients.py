@@ -131,7 +131,7 @@ class Coefficients:
 
     def _link(self, name: str, real: np.ndarray) -> np.ndarray:
         link = self._designs[name].rows.link
-        bounded = ~np.isin(link, [LINKS.index(each) for each in UNBOUNDED_LINKS])
+        bounded = np.array([each not in UNBOUNDED_LINKS for each in LINKS])[link]
         return to_link_scale(np.where(bounded & (real >= 1), 0.99, real), link)
 
     def _range(self, name: str, margin: float, ratio: float) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from ..design.design import Design
 if TYPE_CHECKING:
     from .model import Model
 
+KEEPS_RISING = "The likelihood keeps rising"
 OPEN_SHARE = 1e-3  # a value is undetermined if this share of its gradient lies in flat directions
 
 
@@ -40,7 +41,7 @@ def describe_flat(model: Model, theta: np.ndarray, flat: np.ndarray) -> list[str
     sentences = []
     if runaway:
         sentences.append(
-            f"The likelihood keeps rising with {_listed(runaway)}: the data set no upper limit, and there is no "
+            f"{KEEPS_RISING} with {_listed(runaway)}: the data set no upper limit, and there is no "
             "estimate of abundance there. It takes more recaptures or a simpler model."
         )
     if on_boundary:

@@ -20,6 +20,7 @@ from ..data.study import Study
 from ..design.design import build_design, naming
 from ..design.grid import Grid, animal_columns_of
 from ..design.histories import Histories
+from ..design.job_parameter import JobParameter
 from ..design.parameter import Coding, Parameter, Spec, as_parameter
 from ..errors import FitWarning, ModelError, suggest
 from ..kernels.program import Program
@@ -27,9 +28,10 @@ from ..kernels.steps import Quadrature
 from ..kernels.tape import Traced, concatenate
 from .coefficients import Coefficients
 from .declared import Declared, FromParameters, Reported
+from .diagnosis import KEEPS_RISING
 from .fit import Fit
 from .objective import Objective
-from .reals import Reals
+from .reals import UNBOUNDED_LINKS, Reals
 from .resampling import check_covariance, resample
 from .results import later_layer
 from .solution import solve
@@ -56,6 +58,7 @@ class Model(ABC):
     method: ClassVar[str]  # what a methods paragraph calls it
     fixed_nodes: int | None = None
     counts_never_caught = False
+    composite = False  # whether the likelihood takes dependent data as independent
     abundance_name = "N"
     _arguments: dict[str, Any]
     _codings: Mapping[str, Coding] | None = None
@@ -84,6 +87,8 @@ class Model(ABC):
             if any(not 0 <= value <= highest for value in (spec.fix or {}).values()):
                 allowed = "lie between 0 and 1" if highest == 1 else "not be negative"
                 raise ModelError(f"{name}={spec}: a fixed value must {allowed}. It is on the real scale.")
+            if declared.scale != "probability" and spec.link not in (None, *UNBOUNDED_LINKS):
+                raise ModelError(f"{name}={spec}: that link would keep {name} below 1. Use log or identity.")
             self.designs[name] = build_design(name, spec, declared.grid, declared.default_link, self._codings)
         self.coefficients = Coefficients(self.designs, self.declared, self._coefficient_order)
 
@@ -180,6 +185,8 @@ class Model(ABC):
 
     def description(self) -> dict[str, str]:
         """The parts of the name, by keyword."""
+        for title in (spec.title for spec in self.specs.values() if isinstance(spec, JobParameter)):
+            return {"job": title}
         options = {
             key: value for key, value in self._arguments.items() if key not in self.meanings and value is not None
         }
@@ -283,8 +290,15 @@ class Model(ABC):
         seed = check_count("seed", np.random.default_rng().integers(2**62) if seed is None else seed, 0, 2**63)
         beta = None if start is None else self.start_from(start) if isinstance(start, Fit) else self._as_beta(start)
         solution = solve(self, beta, check_count("starts", starts, 0, 10**6), seed)
-        simulated = None if cov_type == "hessian" else resample(self, solution, cov_type, replicates, seed, **running)
-        return Fit(self, solution, simulated)
+        if cov_type == "hessian":
+            return Fit(self, solution)
+        if any(doubt.startswith(KEEPS_RISING) for doubt in solution.doubts):
+            doubt = (
+                "A population without an upper limit cannot be simulated, so the variances are the Hessian's, not the "
+                f"{cov_type}'s."
+            )
+            return Fit(self, replace(solution, doubts=(*solution.doubts, doubt)))
+        return Fit(self, solution, resample(self, solution, cov_type, replicates, seed, **running))
 
     def on(self, study: Study, same_coefficients: bool = False) -> Self:
         """The same model of another study, if need be with the levels and columns that it learned from this one."""

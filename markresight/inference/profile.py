@@ -65,7 +65,9 @@ class Profiler:
         if side * (estimate - position) > 1.0 and side * (estimate - centre) > 3.0:
             return side * np.inf  # the estimate is on this boundary
         deviation = float(np.linalg.norm(gradient @ self._axes))
-        stiffness = 25.0 / deviation**2
+        if not deviation > 1e-9:  # the value is held at a limit of the model's own
+            return np.nan
+        stiffness, deviation = 25.0 / min(deviation, 1.0) ** 2, min(deviation, 1.0)
         anchor = position + side * z * deviation * (abs(position - estimate) < 1.0)
         near, far = side * estimate, np.inf  # anchors, measured outwards, that bracket the limit
 
@@ -74,20 +76,25 @@ class Profiler:
             value += stiffness / 2 * (position - anchor) ** 2
             return (value if value < np.inf else np.inf), slope + stiffness * (position - anchor) * direction
 
-        for attempt in range(60):
+        for _ in range(60):
             direction = working(theta)[1] @ self._axes
-            direction = np.nan_to_num(direction / np.linalg.norm(direction))
-            axes = self._axes - 0.8 * np.outer(self._axes @ direction, direction)
+            length = np.linalg.norm(direction)  # the spring adds curvature along it, which the axes take out again
+            squeeze = np.nan_to_num(
+                (1 - (1 + stiffness * length**2) ** -0.5) * np.outer(direction, direction) / length**2
+            )
+            axes = self._axes - self._axes @ squeeze
             theta = descend(pulled, theta, axes, 1e-4)[0]
             inside = self._coefficients.interior(theta)
-            position = working(theta)[0]
+            previous, position = position, working(theta)[0]
             root = np.sqrt(max(2 * (self._objective(theta)[0] - self._least), 0.0))
             slope = side * stiffness * (anchor - position) / max(root, 1e-8)
             if abs(root - z) < 0.01 and slope > 0:
                 return position + side * (z - root) / slope
             if root < z:
-                if side * (position - centre) > FAR or (attempt > 25 and far == np.inf):
+                if side * (position - centre) > FAR:
                     return side * np.inf
+                if far == np.inf and side * (anchor - position) > 3.0 and abs(position - previous) < 1e-4:
+                    return position  # the value cannot go further, as N cannot below its known marks
                 near = side * anchor
             else:
                 far = side * anchor

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import DataError, ModelError, suggest
+from ..kernels.program import Program
+from ..kernels.steps import Quadrature
+from ..kernels.tape import stack, where
 from ..parallel import run_tasks
 from .declared import BySurvey
-from .evaluation import Evaluation
 from .objective import Objective
+from .reals import Reals
 from .solution import Solution, solve
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 COV_TYPES = ("hessian", "sandwich", "bootstrap")
 DEFAULT_REPLICATES = 200
+PILOT_REFITS = 16
 _BATCH = 10
 
 
@@ -49,23 +53,37 @@ def resample(
     model: Model, solution: Solution, cov_type: str, count: int | None, seed: int, **running: Any
 ) -> Replicates:
     """Simulate data sets at the estimate. Each has its own seed, so the result is the same for any workers."""
-    count = count or DEFAULT_REPLICATES
-    batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
-    task = partial(_replicate, model, solution, cov_type, seed)
-    done = [each for batch in run_tasks(task, batches, description=cov_type, **running) for each in batch]
+    count, truth = count or DEFAULT_REPLICATES, solution.beta
+
+    def run(kind: str, beta: np.ndarray, numbers: range) -> list[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        batches = [numbers[first : first + _BATCH] for first in range(0, len(numbers), _BATCH)]
+        task = partial(_replicate, model, solution, kind, beta, seed)
+        return [each for batch in run_tasks(task, batches, description=cov_type, **running) for each in batch]
+
+    if model.composite and solution.root.size:
+        # A composite likelihood underestimates σ, so data simulated there vary too little. Refits measure the bias.
+        pilot = [shift for shift, _ in run("bootstrap", truth, range(count, count + PILOT_REFITS))]
+        if len(pilot) > PILOT_REFITS / 2:
+            standardised = np.linalg.lstsq(np.hstack([solution.root, solution.flat]), np.transpose(pilot), rcond=None)[
+                0
+            ]
+            truth = truth - solution.root @ np.clip(np.median(standardised[: solution.root.shape[1]], axis=1), -2, 2)
+    done = run(cov_type, truth, range(count))
     if len(done) < count / 2:
         raise ModelError(
             f"Only {len(done)} of {count} data sets simulated from this fit could be used, so it has no {cov_type} "
             "variances. The data are too sparse for the model; simplify it."
         )
     errors = {name: np.array([each[1][name] for each in done]) for name in done[0][1]}
-    return Replicates(cov_type, np.array([each[0] for each in done]), errors, count - len(done))
+    return Replicates(
+        cov_type, np.array([each[0] for each in done]) - (truth - solution.beta), errors, count - len(done)
+    )
 
 
 def _replicate(
-    model: Model, solution: Solution, cov_type: str, seed: int, numbers: range
+    model: Model, solution: Solution, cov_type: str, truth: np.ndarray, seed: int, numbers: range
 ) -> list[tuple[np.ndarray, dict[str, np.ndarray]]]:
-    values, reported, done = model.real_values(solution.beta), model.reported, []
+    values, done = model.real_values(truth), []
     for number in numbers:
         try:
             study = model.draw(values, np.random.default_rng([seed, number]))
@@ -80,16 +98,30 @@ def _replicate(
                 beta, shift = refit.beta, refit.beta - solution.beta
         except (DataError, ModelError):
             continue
-        errors = {}
-        for name, truth in study.truth.items():
-            value, own = reported.get(name), replica.reported.get(name)
-            if isinstance(value, BySurvey) and isinstance(own, BySurvey):
-                program = Evaluation(replica, own, None, solution.fineness).program
-                estimate = np.full(own.at.shape, np.nan)
-                estimate[own.at] = program(beta)
-                if cov_type == "sandwich":
-                    estimate[own.at] += program.derivative(shift)
-                errors[name] = (estimate - truth)[value.at]
         if np.isfinite(shift).all():
-            done.append((shift, errors))
+            done.append(
+                (
+                    shift,
+                    _errors(model, replica, solution.fineness, beta, shift if cov_type == "sandwich" else 0 * shift),
+                )
+            )
     return done
+
+
+def _errors(model: Model, replica: Model, fineness: float, beta: np.ndarray, step: np.ndarray) -> dict[str, np.ndarray]:
+    """The errors of N and its like in a simulated study, one linear step from `beta`, on the model's own rows."""
+    pairs = {name: (model.reported.get(name), replica.reported.get(name)) for name in replica.study.truth}
+    shared = {
+        name: (ours, own)
+        for name, (ours, own) in pairs.items()
+        if isinstance(ours, BySurvey) and isinstance(own, BySurvey)
+    }
+    if not shared:
+        return {}
+    real = Reals(replica, Quadrature(replica.fixed_nodes, fineness))
+    program = Program(stack([where(own.at, own.function(real), np.nan) for _, own in shared.values()]))
+    estimates = (program(beta) + program.derivative(step)).reshape(program.shape)
+    return {
+        name: (each - replica.study.truth[name])[shared[name][0].at]
+        for name, each in zip(shared, estimates, strict=True)
+    }

@@ -50,7 +50,7 @@ def _robins(rng: np.random.Generator) -> Study:
         "interval": np.array([2, 1, 2, 1, 2, np.nan])[time],  # in units of four months
         "unmarked": np.ones(len(time)),
         "unidentified": np.zeros(len(time)),
-        "season": Factor(time % 2, ("spring", "autumn")),
+        "season": Factor(1 - time % 2, ("autumn", "spring")),
         "rat": ((group == 2) & (time >= 2) | (group == 1) & (time >= 4)) * 1.0,
     }
     outline = Study(np.where(occasion >= entry[:, None], 1, BLANK), animals, surveys, ("area",))

@@ -194,8 +194,33 @@ def test_a_formula_computes_but_runs_no_code_and_has_limits(study, formula, tmp_
     assert not list(tmp_path.iterdir())
 
 
-PIECES = "mass sex time Age I( log( C( poly( bs( offset( Q( ) ) ) ,".split()
-PIECES += "+ + * : - / ^ == > & ! 0 1 2 0.5 'F' ` \" [ ] in ~ = df".split()
+PIECES = ["mass", "sex", "time", "Age", "I(", "log(", "C(", "poly(", "bs(", "offset(", "Q(", ")", ")", ")", ","]
+PIECES += [
+    "+",
+    "+",
+    "*",
+    ":",
+    "-",
+    "/",
+    "^",
+    "==",
+    ">",
+    "&",
+    "!",
+    "0",
+    "1",
+    "2",
+    "0.5",
+    "'F'",
+    "`",
+    '"',
+    "[",
+    "]",
+    "in",
+    "~",
+    "=",
+    "df",
+]
 
 
 @given(st.lists(st.lists(st.sampled_from(PIECES), max_size=9), min_size=20, max_size=20))

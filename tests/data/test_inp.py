@@ -1,0 +1,121 @@
+import pandas as pd
+import pytest
+
+import markresight as mr
+from markresight.data.study import AWAY, BLANK, PRESENT
+from tests.cases import CASES
+
+pytestmark = pytest.mark.filterwarnings("ignore::markresight.DataWarning")
+
+RESIGHT = """/* two occasions; one group */
+0312 1; +0-0 2;
+..*0 1;
+Unmarked Seen Group=1;
+40
+ 35;
+marked unidentified group = 1 ;
+1 0;
+Known Marks Group=1; 3 0;"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "study.inp").write_text(text)
+        return mr.read_inp(tmp_path / "study.inp", **options)
+
+    return read
+
+
+def test_counts_codes_and_blocks(read):
+    study = read(RESIGHT)
+    assert study.cells.tolist() == [[3, 12], [PRESENT, 0], [BLANK, AWAY]] and study.n_animals == 4
+    assert study.surveys.to_dict("list") == {
+        "occasion": [1, 2],
+        "unmarked": [40, 35],
+        "unidentified": [1, 0],
+        "known_marks": [3, 0],
+    }
+
+
+def test_groups_cross_with_the_first_fastest(read):
+    study = read(
+        "101 1 0 0 -2 7.5;\n110 0 0.5 0 0 8;\n100 0 0 0 0 9;",
+        groups={"sex": ["M", "F"], "site": [1, 2]},
+        covariates=["mass"],
+    )
+    assert study.animals.values.tolist() == [[1, 7.5, "M", 1], [-2, 7.5, "F", 2], [0.5, 8, "F", 1]]
+    assert mr.CJS(study, phi="~sex").param_names[1] == "phi:sex[T.F]"
+
+
+def test_it_says_what_it_assumed(read):
+    with pytest.warns(mr.DataWarning, match="2 were assumed to be frequencies of groups and 1 as covariates"):
+        assert read("101 1 0 7.5;\n110 0 3 8;").animals["group"].tolist() == [1, 2]
+
+
+def test_comments_anywhere_and_a_leading_one_as_the_id(read):
+    study = read("/* a title;\n of two lines */\n/* R1 */ 101 /* ; */ 1; /* after */\n/* R2 */ 011\n 2;")
+    assert study.animals[["id", "freq"]].values.tolist() == [["R1", 1], ["R2", 2]]
+
+
+def test_a_forgotten_semicolon_is_read_with_a_warning(read):
+    with pytest.warns(mr.DataWarning, match="semicolon is missing at the end of line 2, 4"):
+        assert read("101 1;\n110 2\n011 3;\n100 4").freq.tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("101 1;\n11 1;\n100 1;", {}, "line 2: the history '11' has 2 characters"),
+        ("101 1;\n1?1 1;\n100 1;", {}, r"line 2: unknown code '\?' on occasion 2"),
+        ("101 1;\n111 1 4;\n100 1;", {}, "line 2.*2 values after the history"),
+        ("101 1;\n111 one;", {}, "line 2: 'one' is not a number"),
+        ("101 1;\n/* never closed\n111 1;", {}, "line 2: a comment starts and never ends"),
+        ("101 1 1;", {"groups": {"sex": ["F", "M", "U"]}}, "2 numbers after the history.*name 3"),
+        ("101 1;", {"intervals": [1, 1, 1]}, "3 occasions need 2 intervals"),
+        (RESIGHT.replace("1 0;", "1 0 4;"), {}, "line 7.*3 values for 2 occasions"),
+        (RESIGHT.replace("3 0;", "3 3;"), {}, "occasion 2 the known marks are 3"),
+        (RESIGHT.replace("Group=1; 3", "Group=2; 3"), {}, "no group 2"),
+        ("A0B 1;\n0BB 2;", {}, "multi-state"),
+        ("102 1;\n021 2;", {}, "multi-state"),
+        ("Nest Survival Group=1;\n1 9 9 0 1;", {}, "nest survival"),
+        ("recovery matrix group=1;\n5 3 1;\n4 2;", {}, "recovery matrix"),
+        ("101100 1;\n001000 2;", {"intervals": [1, 1]}, "live-dead"),
+        ("", {}, "no encounter histories"),
+    ],
+)
+def test_errors(read, text, options, message):
+    with pytest.raises(mr.DataError, match=message):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "robins",
+        "geese",
+        "frogs",
+        "zipne-across",
+        "logit-normal",
+        "ie-logit-normal",
+        "robust-full",
+        "cjs",
+        "zigp-yes-no",
+    ],
+)
+def test_a_study_reads_its_own_output_unchanged(name, tmp_path):
+    study = CASES[name].study() if name in CASES else mr.example(name)
+    study.to_inp(tmp_path / "a.inp")
+    assert mr.read_inp(tmp_path / "a.inp").fingerprint == study.fingerprint
+    study.to_csv(tmp_path / "b.csv")
+    assert mr.read_table(tmp_path / "b.csv").fingerprint == study.fingerprint
+
+
+def test_awkward_labels_and_numbers_survive_writing(tmp_path):
+    labels, masses = ["=1+1", "-a; */ b", "@x, 'y'", "+z"], [1.234, 2.345, 0.1 + 0.2, 1e-9]
+    study = mr.read_table(pd.DataFrame({"ch": ["10", "11", "01", "11"], "note": labels, "mass": masses}))
+    study.to_csv(tmp_path / "a.csv")
+    study.to_inp(tmp_path / "a.inp")
+    assert not pd.read_csv(tmp_path / "a.csv")["note"].str.match("[-=@+]").any()
+    for again in (mr.read_table(tmp_path / "a.csv"), mr.read_inp(tmp_path / "a.inp")):
+        assert again.animals["note"].tolist() == labels and again.animals["mass"].tolist() == masses

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import markresight as mr
+from tests.cases import CASES
+
+pytestmark = pytest.mark.filterwarnings("ignore::markresight.FitWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def labelled(ax):
+    ax.figure.canvas.draw()
+    return {line.get_label(): line for line in ax.lines}
+
+
+def test_abundance_shows_estimates_intervals_and_the_minimum_known_alive():
+    fit = mr.ZIPNE(mr.example("robins"), emigration="random").fit()
+    ax, east = fit.plot_abundance(), fit.abundance().query("area == 'east'")
+    lines = labelled(ax)
+    assert lines["east"].get_ydata().tolist() == east["estimate"].tolist() and "minimum known alive" in lines
+    assert [segment[:, 1].tolist() for segment in ax.collections[0].get_segments()] == east[
+        ["lower", "upper"]
+    ].values.tolist()
+    seen = (fit.study.cells[fit.study.group == 0] > 0).sum(axis=0)
+    assert any(np.array_equal(line.get_ydata(), seen) for line in ax.lines)
+    styles = {(lines[area].get_marker(), lines[area].get_linestyle()) for area in ("east", "north", "west")}
+    assert len(styles) == 3 and (ax.get_xlabel(), ax.get_ylim()[0]) == ("Occasion", 0)
+
+
+def test_a_covariate_gets_a_band_and_others_are_held_at_their_mean():
+    fit = mr.CJS(CASES["cjs"].study(), phi="~sex + mass").fit()
+    _, own = pyplot.subplots()
+    assert fit.plot("phi", ax=own) is own and len(own.collections) == 2
+    line = labelled(own)["M"]
+    assert line.get_ydata().tolist() == pytest.approx(
+        fit.predict("phi", {"mass": line.get_xdata(), "sex": "M"})["estimate"].tolist()
+    )
+    by_time = fit.plot("phi", "time")
+    assert "mean mass of 0.26" in by_time.get_title() and len(labelled(by_time)["F"].get_xdata()) == 6
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ztpne-within", "counts-mixture-poisson", "zigp", "closed-full", "robust-huggins", "failed", "ie-logit-normal"],
+)
+def test_every_value_of_a_family_can_be_plotted(name):
+    models = mr.fit_set([CASES[name].model(CASES[name].study())])
+    for value in models.real_names + models.derived_names:
+        ax = models.plot(value)
+        drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in labelled(ax).values()] or [[]])
+        assert value in ax.get_ylabel() and np.isclose(drawn, models.real(value)["estimate"].iloc[0]).any()
+        pyplot.close("all")
+
+
+def test_labels_are_drawn_as_they_are():
+    labels = ["_north $x^$", r"$\bad$"]
+    study = mr.simulate(mr.Closed, mr.Plan(5, 60, groups={"site": labels}), seed=1, p=0.3)
+    ax = mr.Closed(study, p="~site + time").fit().plot("p")
+    ax.figure.canvas.draw()
+    assert [text.get_text().strip().replace(r"\$", "$") for text in ax.get_legend().get_texts()] == labels
+
+
+def test_weights_data_diagnostics_and_planning():
+    models = mr.fit_set(mr.CJS.candidates(CASES["cjs"].study(), phi=["~1", "~sex"]))
+    assert [bar.get_width() for bar in models.plot_weights().patches] == models.table()["weight"].tolist()
+    seen = mr.plot_study(models.study).axes[1].lines[0].get_ydata()
+    assert seen.tolist() == (models.study.cells > 0).sum(axis=0).tolist()
+    assert [ax.get_title() for ax in models.best.goodness_of_fit(40).plot().axes][1:] == [
+        "Rootogram",
+        "Quantile residuals",
+    ]
+    bounds = mr.LowerBounds(30, 0.5, 0.2, 3)
+    assert bounds.plot().lines[0].get_ydata().sum() == pytest.approx(1) and "theory" in bounds.plot_map().get_title()
+    table = pd.DataFrame({"a": [2, 1, 2, 1], "b": [0, 0, 1, 1], "model": "m", "coverage": [0.7, 0.8, 0.9, 1.0]})
+    assert mr.nested_loop_plot(table, "coverage", ["a", "b"]).patches[0].get_data().values.tolist() == [
+        0.8,
+        1.0,
+        0.7,
+        0.9,
+    ]

@@ -1,0 +1,82 @@
+import gzip
+import json
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import markresight as mr
+from tests.cases import CASES
+
+pytestmark = pytest.mark.filterwarnings("ignore::markresight.FitWarning")
+KEPT = Path(__file__).with_name("saved")
+
+
+@pytest.fixture(scope="module")
+def models():
+    study = CASES["cjs"].study()
+    phi = ["~poly(mass, 2)", mr.Parameter("~sex", fix={"time == 2": 0.7}, link="cloglog")]
+    return mr.fit_set(
+        [*mr.CJS.candidates(study, phi=phi), mr.CJS(study, p=1)], c_hat=1.3, cov_type="bootstrap", replicates=20
+    )
+
+
+def test_everything_works_after_loading(models, tmp_path):
+    models.save(tmp_path / "set")
+    loaded, new = mr.load(tmp_path / "set"), {"mass": [0.1], "sex": ["M"], "time": [3]}
+    for verb in (
+        lambda r: r.table(),
+        lambda r: r.predict("phi", new),
+        lambda r: r.best.cov_params(),
+        lambda r: r.real("p", interval="profile"),
+    ):
+        pd.testing.assert_frame_equal(verb(loaded), verb(models), check_exact=True)
+    assert loaded.summary() == models.summary() and loaded.study.truth == models.study.truth
+    assert loaded.best.simulate(1).fingerprint == models.best.simulate(1).fingerprint
+
+
+@pytest.mark.parametrize("path", sorted(KEPT.glob("*.markresight")), ids=lambda path: path.stem)
+def test_files_of_every_released_format_still_open(path):
+    """These files are never written again. Their tables are what they gave when they were saved."""
+    loaded, expected = mr.load(path), pd.read_csv(path.with_suffix(".csv"))
+    for name, rows in expected.groupby("value"):
+        columns = ["estimate", "se", "lower", "upper"]
+        assert loaded.real(name)[columns].to_numpy() == pytest.approx(rows[columns].to_numpy(), rel=1e-4, nan_ok=True)
+
+
+def test_a_failed_write_leaves_the_earlier_file(models, tmp_path, monkeypatch):
+    models.best.save(tmp_path / "fit")
+    before = (tmp_path / "fit").read_bytes()
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(mr.DataError, match="No space left"):
+        models.save(tmp_path / "fit")
+    assert (tmp_path / "fit").read_bytes() == before and len(list(tmp_path.iterdir())) == 1
+
+
+def test_damaged_and_newer_files_get_a_clear_message(models, tmp_path):
+    path = tmp_path / "fit"
+    models.best.save(path)
+    whole = path.read_bytes()
+    record = json.loads(gzip.decompress(whole))
+
+    def packed(changed):
+        return gzip.compress(json.dumps(changed).encode())
+
+    as_code = gzip.decompress(whole).replace(b'"CJS"', b'"read_job"')
+    for contents, message in [
+        (whole[: len(whole) // 2], "damaged"),
+        (whole[:300] + b"x" + whole[301:], "damaged"),
+        (b"ch\n101\n", "not a file of markresight"),
+        (packed([1]), "does not hold saved results"),
+        (packed(record | {"version": 2}), "newer markresight.*Upgrade"),
+        (packed(record | {"study": {}}), "damaged"),
+        (gzip.compress(as_code), "damaged"),
+    ]:
+        path.write_bytes(contents)
+        with pytest.raises(mr.DataError, match=message):
+            mr.load(path)
