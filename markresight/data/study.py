@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -109,6 +109,10 @@ class Study:
                 those of a run's first occasion.
         """
         return _module("reshaping").pool(self, by, [summed] if isinstance(summed, str) else summed)
+
+    def with_truth(self, **values: Any) -> Study:
+        """The study with more true values for a simulation study: numbers, or arrays by group and occasion."""
+        return replace(self, truth={**self.truth, **values})
 
     def to_csv(self, path: str | Path, surveys: str | Path | None = None) -> None:
         """Write the animals, and the surveys to `surveys` or else beside them as `NAME_surveys.csv`."""

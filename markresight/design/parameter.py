@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -44,7 +45,8 @@ class Parameter:
         formula: Such as `"~sex + time"`. By default, the family's.
         fix: Values by condition, such as `{"closed == 1": 1}`. The formula covers the other rows.
         link: One of logit, log, identity, sin, loglog and cloglog. By default logit for probabilities, else log.
-        like: Another parameter whose formula this one takes, with coefficients of its own.
+        like: Another parameter whose formula this one takes, with coefficients of its own. A formula such as
+            `"~. + sex"` adds to it.
     """
 
     formula: str | None = None
@@ -58,8 +60,8 @@ class Parameter:
                 raise ModelError(f"A Parameter's {field} must be text, not {getattr(self, field)!r}.")
         if self.link is not None and self.link not in LINKS:
             raise ModelError(f"There is no link {self.link!r}. {suggest(self.link, LINKS)}")
-        if self.formula is not None and self.like is not None:
-            raise ModelError("A Parameter has either a formula or `like`. Remove one of them.")
+        if self.formula is not None and self.like is not None and not re.match(r"\s*~\s*\.(?![\w.])", self.formula):
+            raise ModelError("With `like`, a formula starts with a dot for the other's terms, such as '~. + sex'.")
         fix = {} if self.fix is None else self.fix
         if not isinstance(fix, Mapping) or not all(isinstance(key, str) and is_number(fix[key]) for key in fix):
             raise ModelError(f"fix={self.fix!r} must map conditions to numbers, such as {{'time == 3': 1}}.")
@@ -71,7 +73,7 @@ class Parameter:
     def __str__(self) -> str:
         if self.constant is not None:
             return f"{self.constant:g}"
-        parts = [f"like {self.like}" if self.like else self.formula or "default"]
+        parts = [f"{self.formula or ''} like {self.like}".strip() if self.like else self.formula or "default"]
         parts += [f"{value:g} if {condition}" for condition, value in (self.fix or {}).items()]
         return ", ".join(parts + [f"{self.link} link"] * (self.link is not None))
 

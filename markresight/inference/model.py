@@ -447,15 +447,17 @@ def _resolve(specs: Mapping[str, Spec], defaults: Mapping[str, str]) -> dict[str
     leaders = (
         {"gamma": resolved["gamma_double_prime"]} | resolved if "gamma_double_prime" in resolved else dict(resolved)
     )
+
+    def formula_of(spec: Parameter, seen: set[str]) -> str:
+        if spec.like is None:
+            return spec.formula or "~1"
+        if spec.like not in leaders or spec.like in seen:
+            raise ModelError(f"it cannot follow {spec.like!r}. {suggest(spec.like, set(leaders) - seen)}")
+        return formula_of(leaders[spec.like], seen | {spec.like}) + (spec.formula or ".").partition(".")[2]
+
     for name, spec in resolved.items():
         with naming(name, spec):
-            leader, seen = spec, {name}
-            while leader.like is not None:
-                if leader.like not in leaders or leader.like in seen:
-                    raise ModelError(f"it cannot follow {leader.like!r}. {suggest(leader.like, set(leaders) - seen)}")
-                seen.add(leader.like)
-                leader = leaders[leader.like]
-            if leader is not spec:
-                resolved[name] = replace(spec, formula=leader.formula or "~1", like=None)
+            if spec.like is not None:
+                resolved[name] = replace(spec, formula=formula_of(spec, {name}), like=None)
             _ = resolved[name].variables  # parsed now, so that an error names the parameter
     return resolved

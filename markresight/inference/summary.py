@@ -22,7 +22,11 @@ def format_table(frame: pd.DataFrame, digits: Mapping[str, int] | None = None) -
     sizes = frame["estimate"].abs().dropna() if "estimate" in frame else []
     typical = float(np.median(sizes)) if len(sizes) else 1.0
     decimals = 1 if typical >= 20 else 2 if typical >= 5 else 4 if typical >= 0.005 or typical < 1e-6 else 6
-    digits = dict.fromkeys(["estimate", "se", "lower", "upper"], decimals) | dict(digits or {})
+    digits = (
+        dict.fromkeys(["estimate", "se", "lower", "upper"], decimals)
+        | {"p_value": 3, "c_hat": 2, "relative_width": 2}
+        | dict(digits or {})
+    )
 
     def cell(column: str, value: Any) -> str:
         if not isinstance(value, float):

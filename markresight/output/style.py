@@ -41,7 +41,7 @@ def new_figure(size: tuple[float, float] = SIZE) -> Figure:
 def axes(ax: Axes | None, x_label: str, y_label: str, size: tuple[float, float] = SIZE) -> Axes:
     """The given axes or new ones, labelled."""
     ax = new_figure(size).add_subplot() if ax is None else ax
-    ax.set(xlabel=plain(x_label), ylabel=plain(y_label, 44))
+    ax.set(xlabel=plain(x_label), ylabel=plain(y_label, 38))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

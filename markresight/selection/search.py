@@ -66,7 +66,7 @@ def _size(choice: Mapping[str, Any]) -> int:
     """How general a structure is: its terms, with a fixed value below a constant."""
     size = 0
     for value in choice.values():
-        formula = value.formula if isinstance(value, Parameter) else value
+        formula = (None if value.like else value.formula) if isinstance(value, Parameter) else value
         is_formula = isinstance(formula, str) and "~" in formula
         size += len(Parameter(formula).terms) if is_formula else -isinstance(value, int | float)
     return size

@@ -117,6 +117,7 @@ def test_fixed_by_condition_and_equal_rows_once(study):
 def test_one_parameter_takes_anothers_formula(study):
     model = mr.CJS(study, phi="~sex + mass", p=mr.Parameter(like="phi"))
     assert model.param_names[3:] == ["p:Intercept", "p:sex[T.M]", "p:mass"]
+    assert mr.CJS(study, phi="~sex", p=mr.Parameter("~. + rain", like="phi")).specs["p"].formula == "~sex + rain"
     with pytest.raises(mr.ModelError, match="cannot follow"):
         mr.CJS(study, phi=mr.Parameter(like="p"), p=mr.Parameter(like="phi"))
 
