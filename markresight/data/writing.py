@@ -80,9 +80,7 @@ def write_inp(study: Study, path: Path) -> None:
     plain = (study.survey_row >= 0).all() and set(study.survey_columns) <= {*in_blocks, "interval"}
     if not plain or (study.intervals != study.intervals[0]).any():
         options["surveys"] = surveys_beside(path).name
-        write_frame(
-            study.surveys.drop(columns=list(BLOCKS.values()), errors="ignore"), path.with_name(options["surveys"])
-        )
+        write_frame(study.surveys, path.with_name(options["surveys"]))
     elif "interval" in study.survey_columns:
         options["intervals"] = study.intervals[0].tolist()
 

@@ -21,9 +21,10 @@ from ..inference.importance import importance_sample
 from ..inference.intervals import posterior_interval
 
 HIGHEST_CEILING = 5_000_000
-DOUBLINGS = 5  # of the default ceiling, from ten times the animals known
+RAISES = (1, 2, 8, 32, 256)  # of the default ceiling, from ten times the animals known
 SETTLED = 0.03  # the ceiling does not matter if doubling it moves the upper limit by less than this share
 BINS = 200
+EFFECT_SD = 1.5  # of the prior on differences between a group's surveys, on the logit scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,8 @@ def _thinned(top: float, density: float, every_up_to: float) -> tuple[np.ndarray
 class Posterior:
     """Uniform priors on whole N, on η and on κ.
 
-    With covariates the prior spreads the same weight over the design rows: the product of p(1 - p) over them, to the
-    power of coefficients over rows. It is uniform for a constant or a factor, and does not depend on units.
+    With covariates it is a group's chance at its mean logit that is uniform, and the differences between its surveys
+    are normal. A uniform prior on each survey's chance would pull N down, the more so the more coefficients there are.
     """
 
     def __init__(self, counts: Counts, designs: Mapping[str, Design]) -> None:
@@ -121,7 +122,10 @@ class Posterior:
     def _default_ceiling(self) -> int:
         """Raised until it no longer matters. If it always does, the lowest, so that it lifts the lower limit least."""
         lowest = int(max(10 * self._counts.bound.max(), 100))
-        raised = [lowest << doubling for doubling in range(DOUBLINGS + 1) if lowest << doubling < HIGHEST_CEILING / 2]
+        # The posterior's tail falls as N to the power of -1 - recaptures, so few of them need a high ceiling.
+        recaptures = int(np.nansum(self._counts.captures) - self._counts.distinct.sum())
+        factors = {0: (), 1: RAISES[-1:], 2: RAISES[2:]}.get(recaptures, RAISES)
+        raised = [min(lowest * factor, max(HIGHEST_CEILING // 2, lowest)) for factor in factors]
         return next((ceiling for ceiling in raised if not any(self._depends_on(ceiling))), lowest)
 
     def _depends_on(self, ceiling: int) -> list[bool]:
@@ -135,7 +139,7 @@ class Posterior:
         """Values of N, and how many whole numbers each stands for. Far above the bound a few serve for all."""
         bound = self._counts.bound[group]
         counts = np.isfinite(self._counts.captures[group]).sum() + np.isfinite(self._counts.auxiliary[group]).sum()
-        excess, widths = _thinned(ceiling - bound, counts, every_up_to)
+        excess, widths = _thinned(ceiling - bound, counts / 4, every_up_to)
         return bound + excess, widths
 
     def _marginals(self, ceiling: int) -> list[np.ndarray]:
@@ -242,14 +246,29 @@ class Posterior:
             chances.append(np.column_stack([by_row, np.full(len(points), np.nan)])[:, design.index])
         return chances
 
+    def _log_prior(self, points: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(points))
+        for part, axes, design in zip(
+            np.split(points, [self._axes[0].shape[1]], axis=1), self._axes, self._chances, strict=True
+        ):
+            rows = [own for each in design.index if len(own := each[np.isin(each, design.free)])]
+            if axes.shape[1] == 0 or not rows:
+                continue
+            means = np.array([axes[own].mean(axis=0) for own in rows])
+            levels = part @ means.T + [design.rows.offset[own].mean() for own in rows]
+            log_met, log_missed = (-np.logaddexp(0, sign * levels).mean(axis=1) for sign in (-1, 1))
+            n_levels = np.linalg.matrix_rank(means, 1e-9)
+            deviations = np.vstack([axes[own] - mean for own, mean in zip(rows, means, strict=True)])
+            # A count tells of a logit in proportion to 1 - η. With the prior as much wider, an effect favours no N.
+            effects = np.exp(log_missed) * ((part @ deviations.T) ** 2).mean(axis=1) / EFFECT_SD**2
+            total += n_levels * (log_met + log_missed) + ((axes.shape[1] - n_levels) * log_missed - effects) / 2
+        return total
+
     def _sample(self, ceiling: int) -> tuple[np.ndarray, np.ndarray]:
         """Coefficients with their log weights, with every N summed out."""
 
         def log_density(points: np.ndarray) -> np.ndarray:
-            total, (eta, kappa) = np.zeros(len(points)), self._real(points)
-            for linear, design in zip(self._linear(points), self._chances, strict=True):
-                spread = -np.logaddexp(0, linear) - np.logaddexp(0, -linear)
-                total += spread[:, design.free].sum(axis=1) * len(design.coding.names) / max(len(design.free), 1)
+            total, (eta, kappa) = self._log_prior(points), self._real(points)
             for group in range(len(self._counts.distinct)):
                 sizes, widths = self._sizes(group, ceiling)
                 terms = self._log_likelihood(group, sizes, eta, kappa)

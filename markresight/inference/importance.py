@@ -10,7 +10,7 @@ from scipy.special import gammaincinv, ndtri, softmax
 from ..errors import FitWarning
 
 FREEDOM = 4  # of the Student proposal, whose heavy tails cover a skewed target
-ENOUGH = 1500  # effective points
+ENOUGH = 1000  # effective points
 MOST_POINTS = 2**15
 
 
@@ -43,7 +43,7 @@ def importance_sample(log_density: Callable[[np.ndarray], np.ndarray], size: int
         settled += power > 0.3
         if settled == 2:
             break
-    count = 4096
+    count = 2048
     points, log_weights = weighted(count)
     if _effective(log_weights) < ENOUGH:
         points, log_weights = weighted(min(count << int(np.log2(ENOUGH / _effective(log_weights)) + 1), MOST_POINTS))

@@ -31,14 +31,14 @@ _DEMOS = {
         "Mark-resight: how many robins live in three forests?",
         "Robins in three forests",
         """family = "ZIPNE"
-heterogeneity = ["within", "across"]  # a bird's sighting rate is new each time, or its own for life
-alpha = ["~sex", "~sex + rat"]        # the sighting rate
-phi = ["~1", "~ageclass"]             # survival over four months
+heterogeneity = ["within", "across"]    # a bird's sighting rate is new each time, or its own for life
+alpha = ["~sex", "~sex + rat"]          # the sighting rate
+phi = ["~ageclass", "~ageclass + rat"]  # survival over four months
 emigration = "random"
-w = "~I(Cohort == 0)"                 # birds banded before the first survey had longer to die
+w = "~I(Cohort == 0)"                   # birds banded before the first survey had longer to die
 
 [fit]
-cov_type = "sandwich"                 # honest intervals for N; "hessian" is quicker""",
+cov_type = "sandwich"                   # honest intervals for N; "hessian" is quicker""",
     ),
     "geese": (
         "counts",

@@ -67,11 +67,11 @@ def _robins(rng: np.random.Generator) -> Study:
         "alpha": [np.log(2.1), 0.2, 0.2],
         "sigma": [np.log(0.52), np.log(0.28 / 0.52)],
         "U": [*np.log([120, 80, 70]), -0.08, 0.0, 0.08],
-        "phi": [1.9, -0.8, 0.7],
+        "phi": [1.5, -0.9, 1.3],
         "w": [1.5, -1.8],
     }
     study = draw_at(model, dict(zip(model.param_names, np.concatenate(list(coefficients.values())), strict=True)), rng)
-    adult_survival = 1 / (1 + np.exp(-1.9 - 0.7 * study.survey_values("rat")))
+    adult_survival = 1 / (1 + np.exp(-1.5 - 1.3 * study.survey_values("rat")))
     bands = Factor(np.arange(birds), tuple(f"R{number:03d}" for number in range(1, birds + 1)))
     return replace(
         study, animal_columns={"id": bands, **study.animal_columns}, truth={**study.truth, "adult_phi": adult_survival}

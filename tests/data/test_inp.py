@@ -108,6 +108,7 @@ def test_a_study_reads_its_own_output_unchanged(name, tmp_path):
     study.to_inp(tmp_path / "a.inp")
     assert mr.read_inp(tmp_path / "a.inp").fingerprint == study.fingerprint
     study.to_csv(tmp_path / "b.csv")
+    study.to_inp(tmp_path / "b.inp")  # the two share the file of surveys
     assert mr.read_table(tmp_path / "b.csv").fingerprint == study.fingerprint
 
 
