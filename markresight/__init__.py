@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from .families.count_cmr import ZIP as ZIP
     from .families.count_cmr import CountCMR as CountCMR
     from .families.failed_capture import FailedCapture as FailedCapture
+    from .families.ie_logit_normal_mr import IELogitNormalMR as IELogitNormalMR
     from .families.jobs import read_job as read_job
-    from .families.logit_normal import IELogitNormalMR as IELogitNormalMR
-    from .families.logit_normal import LogitNormalMR as LogitNormalMR
+    from .families.logit_normal_mr import LogitNormalMR as LogitNormalMR
     from .families.pne import ZIPNE as ZIPNE
     from .families.pne import ZTPNE as ZTPNE
     from .families.poisson_mr import PoissonMR as PoissonMR
@@ -44,40 +44,40 @@ if TYPE_CHECKING:
     from .simulation.runner import simulation_study as simulation_study
 
 _MODULE_OF = {
+    "read_inp": "data.inp",
+    "Study": "data.study",
+    "read_table": "data.table",
+    "Parameter": "design.parameter",
     "DataError": "errors",
     "DataWarning": "errors",
     "FitWarning": "errors",
     "ModelError": "errors",
-    "Study": "data.study",
-    "read_inp": "data.inp",
-    "read_table": "data.table",
-    "Parameter": "design.parameter",
-    "Fit": "inference.fit",
+    "CJS": "families.cjs",
+    "Closed": "families.closed",
+    "CountCMR": "families.count_cmr",
+    "ZIGP": "families.count_cmr",
+    "ZIP": "families.count_cmr",
+    "FailedCapture": "families.failed_capture",
+    "IELogitNormalMR": "families.ie_logit_normal_mr",
+    "read_job": "families.jobs",
+    "LogitNormalMR": "families.logit_normal_mr",
     "ZIPNE": "families.pne",
     "ZTPNE": "families.pne",
     "PoissonMR": "families.poisson_mr",
-    "CJS": "families.cjs",
-    "Closed": "families.closed",
     "RobustDesign": "families.robust_design",
-    "CountCMR": "families.count_cmr",
-    "ZIP": "families.count_cmr",
-    "ZIGP": "families.count_cmr",
-    "LogitNormalMR": "families.logit_normal",
-    "IELogitNormalMR": "families.logit_normal",
-    "FailedCapture": "families.failed_capture",
-    "fit_set": "selection.run",
+    "Fit": "inference.fit",
+    "plot_study": "output.diagnostic_plots",
+    "nested_loop_plot": "output.planning_plots",
+    "load": "output.saved",
     "FitSet": "selection.fit_set",
+    "fit_set": "selection.run",
     "staged_search": "selection.search",
+    "LowerBounds": "simulation.encounters",
+    "example": "simulation.examples",
     "Plan": "simulation.plan",
     "simulate": "simulation.plan",
-    "simulation_study": "simulation.runner",
     "effort_needed": "simulation.runner",
-    "LowerBounds": "simulation.encounters",
-    "load": "output.saved",
-    "example": "simulation.examples",
-    "nested_loop_plot": "output.planning_plots",
-    "plot_study": "output.diagnostic_plots",
-    "read_job": "families.jobs",
+    "simulation_study": "simulation.runner",
 }
 __all__ = sorted(_MODULE_OF)
 

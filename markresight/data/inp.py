@@ -13,22 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .assembly import (
-    Animals,
-    Conventions,
-    check_intervals,
-    finish,
-    join,
-    read_surveys,
-    surveyed_occasions,
-    with_survey_values,
-)
+from .assembly import Animals, Conventions, finish, join, read_surveys, surveyed_occasions
 from .columns import Column, Factor
 from .findings import LARGEST_COUNT, Findings, listed, quoted
 from .histories import parse_histories
 from .inp_text import BLOCKS, InpText, Record, parse_inp
+from .intervals import check_intervals
 from .sheets import Sheet, column_name, read_sheets
-from .study import Study
+from .study import Study, with_survey_values
 from .text import as_path, read_text
 
 OUR_COMMENT = " markresight "  # opens the comment in which `to_inp` keeps what the format has no place for

@@ -8,19 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, suggest
-from .assembly import Animals, Conventions, Surveys, join, read_surveys, with_survey_values
+from .assembly import Animals, Conventions, join, read_surveys
 from .columns import Column, Factor
 from .findings import LARGEST_COUNT, MOST_OCCASIONS, Findings, listed
-from .histories import too_many_occasions
 from .sheets import Sheet
-from .study import BLANK, Study
+from .sighting_dates import label_keys, occasion_of_event, occasions_of_sightings
+from .study import BLANK, Study, with_survey_values
 from .values import MISSING, Values, label_key
 
 # What stands in the id column for a sighting that is of no known individual.
 _NOT_INDIVIDUALS = dict.fromkeys(["unmarked", "unbanded", "unringed", "untagged"], "unmarked")
 _NOT_INDIVIDUALS |= dict.fromkeys(["unidentified", "markedunidentified", "unknown", "unread", "?"], "unidentified")
-_PERIODS = {"day": "D", "week": "W", "month": "M", "year": "Y"}
 MOST_CELLS = 500_000_000
 
 
@@ -71,7 +69,7 @@ def study_from_sightings(
     animal, table = _individuals(values, individual, listing, groups, conventions)
     in_group = {name: _group_labels(values, table, name, animal, conventions) for name in groups}
     findings.check()
-    occasion, surveys = _occasions(sheet, dates, given, surveys, in_group, occasions, conventions, findings)
+    occasion, surveys = occasions_of_sightings(sheet, dates, given, surveys, in_group, occasions, conventions, findings)
     n_occasions = int(np.asarray(surveys.columns["occasion"]).max())  # type: ignore[arg-type]
     if len(table.cells) * n_occasions > MOST_CELLS:
         raise findings.stop(
@@ -159,17 +157,13 @@ def _individuals(
     return animal, Animals(np.zeros((len(names), 0)), columns, lambda row: f"animal {names[row]!r}", grouping, declared)
 
 
-def _keys(column: Factor, conventions: Conventions) -> np.ndarray:
-    return np.array([*(label_key(str(level), conventions.match_case) for level in column.levels), ""])[column.codes]
-
-
 def _group_labels(
     values: Values, table: Animals, name: str, animal: np.ndarray, conventions: Conventions
 ) -> np.ndarray:
     """Each sighting's label in a group column: its animal's, or for no individual its own."""
-    sheet, of_animal = values.sheet, np.append(_keys(table.grouping[name], conventions), "")[animal]
+    sheet, of_animal = values.sheet, np.append(label_keys(table.grouping[name], conventions), "")[animal]
     column = next((each for header, each in sheet.columns.items() if header.lower() == name.lower()), None)
-    own = np.full(len(sheet), "") if column is None else _keys(column, conventions)
+    own = np.full(len(sheet), "") if column is None else label_keys(column, conventions)
     for row in np.flatnonzero((own != of_animal) & (own != "") & (animal >= 0))[:3]:
         values.findings.problem(
             f"{sheet.place(row, name)}: {table.place(animal[row])} belongs to {str(of_animal[row])!r} and is seen in "
@@ -179,96 +173,6 @@ def _group_labels(
     for row in np.flatnonzero((own == "") & (animal < 0))[:3]:
         values.findings.problem(f"{sheet.place(row)}: a sighting of no individual needs its {name!r}. Fill it in.")
     return np.where(animal < 0, own, of_animal)
-
-
-def _occasions(
-    sheet: Sheet,
-    dates: Any,
-    given: np.ndarray | None,
-    surveys: Surveys | None,
-    in_group: Mapping[str, np.ndarray],
-    occasions: int | str | None,
-    conventions: Conventions,
-    findings: Findings,
-) -> tuple[np.ndarray, Surveys]:
-    """Each sighting's occasion from 0, and the surveys."""
-    if given is None and surveys is not None and "date" in surveys.columns:
-        return _by_survey_dates(sheet, dates, surveys, in_group, conventions, findings), surveys
-    if given is None:
-        if occasions not in (None, *_PERIODS):
-            raise DataError(
-                f"With dated sightings, occasions={occasions!r} is not offered. {suggest(occasions, _PERIODS)}"
-            )
-        # NumPy's weeks start on Thursdays, and the shift makes that Mondays.
-        periods = (dates + 3 * (occasions == "week")).astype(f"M8[{_PERIODS[str(occasions or 'day')]}]")
-        given = np.unique(periods, return_inverse=True)[1] + 1.0
-        findings.note(
-            f"Each {occasions or 'day'} with a sighting is an occasion; occasions= or dates in the surveys change that."
-        )
-    count = (
-        int(np.asarray(surveys.columns["occasion"]).max())
-        if surveys
-        else occasions
-        if isinstance(occasions, int)
-        else int(given.max())
-    )  # type: ignore[arg-type]
-    if not 0 < count <= MOST_OCCASIONS:
-        raise findings.stop(too_many_occasions(sheet.name))
-    for row in np.flatnonzero(given > count)[:3]:
-        findings.problem(
-            f"{sheet.place(row)}: there is no occasion {given[row]:g}, for the surveys end at {count}. Add it to them."
-        )
-    findings.check()
-    occasion = given.astype(int) - 1
-    surveys = surveys or Surveys({"occasion": np.arange(1.0, count + 1)}, lambda row: sheet.name)
-    if (
-        dates is not None
-        and "date" not in surveys.columns
-        and not np.isnat(dates).any()
-        and len(np.unique(occasion)) == count
-    ):
-        for name, extreme in (("date", np.fmin), ("end", np.fmax)):
-            days = np.full(count, np.nan)
-            extreme.at(days, occasion, dates.astype(float))
-            surveys.columns[name] = days.astype(int).astype("M8[D]")[
-                np.asarray(surveys.columns["occasion"]).astype(int) - 1
-            ]
-    return occasion, surveys
-
-
-def _by_survey_dates(
-    sheet: Sheet,
-    dates: np.ndarray,
-    surveys: Surveys,
-    in_group: Mapping[str, np.ndarray],
-    conventions: Conventions,
-    findings: Findings,
-) -> np.ndarray:
-    """A sighting belongs to its group's latest survey that had begun, and not yet reached its `end`."""
-    begins, number = np.asarray(surveys.columns["date"]), np.asarray(surveys.columns["occasion"]).astype(int)
-    ends = np.asarray(surveys.columns.get("end", begins + 10**6))
-    of_surveys, of_sightings = np.full(len(begins), ""), np.full(len(dates), "")
-    for name, column in surveys.grouping.items():
-        of_surveys = np.char.add(np.char.add(of_surveys, "|"), _keys(column, conventions))
-        of_sightings = np.char.add(np.char.add(of_sightings, "|"), in_group[name])
-    survey = np.full(len(dates), -1)
-    for group in np.unique(of_surveys):
-        rows = np.flatnonzero((of_surveys == group) & ~np.isnat(begins))
-        rows, own = rows[np.argsort(begins[rows], kind="stable")], of_sightings == group
-        survey[own] = np.append(rows, -1)[np.searchsorted(begins[rows], dates[own], "right") - 1]
-    for row in np.flatnonzero((survey < 0) | (dates > ends[survey]))[:5]:
-        findings.problem(
-            f"{sheet.place(row)}: {dates[row]} lies in no survey of its group. Correct the date, or the surveys' "
-            "`date` and `end`."
-        )
-    findings.check()
-    late = (dates - begins[survey]).astype(int).max()
-    if "end" not in surveys.columns and late > 0:
-        findings.doubt(
-            f"The surveys have no `end`, so each runs until the next begins. One took a sighting {late} days after its "
-            "date."
-        )
-    return number[survey] - 1
 
 
 def _with_marking(
@@ -286,7 +190,7 @@ def _with_marking(
         if all(number is not None and not number > MOST_OCCASIONS for number in source.parsed(name)):
             found = source.numbers(name, 1, MOST_OCCASIONS, whole=True)[rows] - 1
         else:
-            found = _occasion_of_event(study, role, source.dates(name)[rows], animal, dates, values)
+            found = occasion_of_event(study, role, source.dates(name)[rows], animal, dates, values)
         limits[role] = np.where(np.isnan(found), limits[role], found)
         if role == "marked" and np.isnan(found).any() and not findings.problems:
             findings.problem(
@@ -315,44 +219,6 @@ def _with_marking(
     )
 
 
-def _occasion_of_event(
-    study: Study, role: str, events: np.ndarray, animal: np.ndarray, dates: Any, values: Values
-) -> np.ndarray:
-    """The first occasion that had not ended at a marking, or the last that had begun at a removal."""
-    if "date" not in study.survey_columns:
-        raise values.findings.stop(
-            f"`{role}` holds dates, and the occasions have none. Give the surveys a `date`, or give occasions here."
-        )
-    begins = np.append(np.asarray(study.survey_columns["date"]), np.datetime64("NaT"))[study.survey_row][study.group]
-    ends = np.append(np.asarray(study.survey_columns.get("end", study.survey_columns["date"])), np.datetime64("NaT"))[
-        study.survey_row
-    ][study.group]
-    if dates is not None:
-        wrong = (dates < events[animal]) if role == "marked" else (dates > events[animal])
-        for row in np.flatnonzero(wrong & (animal >= 0))[:5]:
-            values.findings.problem(
-                f"{values.sheet.place(row)}: the animal is seen on {dates[row]}, but was {role} on "
-                f"{events[animal[row]]}. Correct one."
-            )
-    if role == "removed":
-        found = (
-            study.n_occasions
-            - 1.0
-            - np.argmax(np.pad(begins <= events[:, None], ((0, 0), (1, 0)), constant_values=True)[:, ::-1], axis=1)
-        )
-    else:
-        in_time = (ends >= events[:, None]) | (study.cells > 0)
-        found = np.argmax(np.pad(in_time, ((0, 0), (0, 1)), constant_values=True), axis=1) * 1.0
-        midway = (
-            np.take_along_axis(begins, np.minimum(found, study.n_occasions - 1).astype(int)[:, None], 1)[:, 0] < events
-        ) & (found < study.n_occasions)
-        if midway.any():
-            values.findings.doubt(
-                f"{midway.sum()} animals were marked during an occasion, and count as marked for all of it."
-            )
-    return np.where(np.isnat(events), np.nan, found)
-
-
 def _with_totals(
     study: Study,
     sheet: Sheet,
@@ -365,7 +231,7 @@ def _with_totals(
     findings: Findings,
 ) -> Study:
     """The study with the sightings of no individual added up by survey."""
-    keys = [_keys(column, conventions) for column in study.groups.values()]  # type: ignore[arg-type]
+    keys = [label_keys(column, conventions) for column in study.groups.values()]  # type: ignore[arg-type]
     numbers = {tuple(each[group] for each in keys): group for group in range(study.n_groups)}
     totals = {}
     for name in ("unmarked", "unidentified"):

@@ -217,3 +217,12 @@ class Study:
                     values = np.where(np.isnan(values), np.nan, values + 0.0)  # one bit pattern for NaN and for 0
                 digest.update(repr((name, levels)).encode() + values.tobytes())
         return digest.hexdigest()
+
+
+def with_survey_values(study: Study, values: Mapping[str, np.ndarray]) -> Study:
+    """The study with columns of the surveys set from arrays by group and occasion."""
+    columns, has_row = dict(study.survey_columns), study.survey_row >= 0
+    for name, grid in values.items():
+        column = columns[name] = np.empty(has_row.sum())
+        column[study.survey_row[has_row]] = grid[has_row]
+    return replace(study, survey_columns=columns)

@@ -13,7 +13,6 @@ from ..errors import DataError, suggest
 from .assembly import (
     Animals,
     Conventions,
-    check_intervals,
     doubt_near_misses,
     finish,
     join,
@@ -24,6 +23,7 @@ from .assembly import (
 from .columns import Column, Factor
 from .findings import LARGEST_COUNT, MOST_OCCASIONS, Findings, listed
 from .histories import CODES, parse_histories, restore, too_many_occasions
+from .intervals import check_intervals
 from .sheets import OCCASION_COLUMN, Sheet, read_sheets
 from .sightings import study_from_sightings
 from .study import BLANK, Study

@@ -63,7 +63,7 @@ class JobParameter(Parameter):
         rest = tuple(axis for axis in range(len(AXES)) if axis not in changing)
         if ((self.pim >= 0) & (self.pim != self.pim.max(axis=rest, keepdims=True))).any():
             changing = [axis for axis, length in enumerate(self.pim.shape) if length > 1]
-        hidden = {name.lower() for name in self.covariates}
+        hidden = {name.lower().rstrip("0123456789._") for name in self.covariates}
         return {"_" * (AXES[axis] in hidden) + AXES[axis]: axis for axis in changing}
 
     @cached_property

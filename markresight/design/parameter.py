@@ -127,9 +127,8 @@ Spec = str | float | Parameter | None
 
 def is_number(value: object) -> bool:
     """Is it a finite number, and not True or False?"""
-    return (
-        isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool and -1e300 < value < 1e300
-    )
+    is_numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    return is_numeric and bool(-1e300 < value < 1e300)  # type: ignore[operator]
 
 
 def as_parameter(spec: object, default: str) -> Parameter:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
-from ..data.study import BLANK, Study
-from ..design.histories import first_where
+from ..data.study import Study
 from ..design.parameter import Spec
 from ..inference.declared import Declared
 from ..inference.model import Terms, Values
@@ -15,66 +12,13 @@ from ..inference.reals import Reals
 from ..kernels.recursion import HERE
 from ..kernels.steps import forward
 from ..kernels.tape import log, where
-from .open_population import OPEN_MEANINGS, OpenModel, allowed_states, draw_states
+from .open_population import OPEN_MEANINGS, allowed_states, draw_states
+from .released import Released
 from .shared import (
-    covariates_of,
-    each_animal,
     marking_occasion,
     refuse_counts,
     refuse_no_encounters,
-    simulated_study,
-    unused_animals,
 )
-
-
-class Released(OpenModel):
-    """A likelihood that is conditional on each animal's release."""
-
-    @cached_property
-    def after_release(self) -> np.ndarray:
-        """The cells that the likelihood runs through."""
-        return self.in_study & (self.histories.occasion > self.histories.marked[:, None])
-
-    @cached_property
-    def looked_for(self) -> np.ndarray:
-        """Those of them in which the animal could have been encountered."""
-        return self.after_release & (self.histories.cells != BLANK)
-
-    def sample_size(self) -> float:
-        histories = self.histories
-        released = ((histories.cells > 0) & self.after_release) | (histories.occasion == histories.marked[:, None])
-        return histories.total(released & (histories.occasion < histories.end[:, None])).sum()
-
-    def doubts(self) -> list[str]:
-        never = self.histories.marked >= self.study.n_occasions
-        return super().doubts() + unused_animals(self.histories, never, "were never encountered or released")
-
-    def released_rows(self, rng: np.random.Generator) -> np.ndarray:
-        """A row for each animal to simulate. One that was lost has no later values, so one of its cohort stands in."""
-        rows, histories = each_animal(self.study, rng), self.histories
-        history = histories.number[rows]
-        cohort, lost = (
-            histories.group[history] * (self.study.n_occasions + 1) + histories.marked[history],
-            histories.lost[history],
-        )
-        for each in np.intersect1d(cohort[lost], cohort[~lost]):
-            chosen = lost & (cohort == each)
-            rows[chosen] = rng.choice(rows[~lost & (cohort == each)], chosen.sum())
-        return rows
-
-    def released_study(self, rows: np.ndarray, drawn: np.ndarray, rng: np.random.Generator) -> Study:
-        """Simulated encounters after each animal's own release, with losses on capture as frequent as in the study."""
-        histories, history = self.histories, self.histories.number[rows]
-        cells = np.where(self.looked_for[history], drawn, np.where(self.after_release, BLANK, histories.cells)[history])
-        animals, marked = covariates_of(self.study, rows), histories.marked[history]
-        animals["marked"] = np.where(marked < self.study.n_occasions, marked + 1.0, np.nan)
-        if histories.lost.any():
-            losses = histories.total(histories.lost[:, None] & (histories.occasion == histories.end[:, None]))
-            chance = (losses / np.maximum(histories.total(histories.cells > 0), 1e-300))[histories.group[history]]
-            end = first_where((cells > 0) & (rng.random(cells.shape) < chance))
-            cells = np.where(histories.occasion > end[:, None], np.minimum(cells, 0), cells)
-            animals["freq"] = np.where(end < self.study.n_occasions, -1.0, 1.0)
-        return simulated_study(self.study, cells, animals)
 
 
 class CJS(Released):

@@ -11,15 +11,16 @@ import numpy as np
 from ..data.study import BLANK, PRESENT, UNSEEN, Study
 from ..design.parameter import Spec
 from ..inference.declared import Declared, FromParameters, Reported, Stacked
-from ..inference.model import Terms, Values, check_count, check_option, only_with
+from ..inference.keywords import check_count, check_option, only_with
+from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels import counts as distributions
 from ..kernels.recursion import HERE
 from ..kernels.steps import forward, forward_integrated, log_count
 from ..kernels.tape import log, where
-from .cjs import Released
 from .mixture import Mixture, mixture_specs, spread_over_classes
 from .open_population import OPEN_MEANINGS, allowed_states, draw_states
+from .released import Released
 from .shared import marking_occasion, refuse_no_encounters
 
 KINDS = {"poisson": distributions.POISSON, "nb1": distributions.NB1, "nb2": distributions.NB2, "cmp": distributions.CMP}

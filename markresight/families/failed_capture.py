@@ -17,7 +17,8 @@ from ..design.histories import first_where
 from ..design.parameter import Spec, is_number
 from ..errors import DataError, FitWarning, ModelError
 from ..inference.declared import BySurvey, Declared, FromParameters, Reported
-from ..inference.model import Model, Terms, Values, check_count
+from ..inference.keywords import check_count
+from ..inference.model import Model, Terms, Values
 from ..inference.reals import Reals
 from ..kernels.tape import Traced, log, log1p, log_rising, logaddexp, minimum, where
 from .failed_capture_posterior import HIGHEST_CEILING, Counts, Posterior

@@ -19,7 +19,7 @@ from ..errors import DataError, ModelError
 from ..inference.model import Model, assemble
 from .cjs import CJS
 from .closed import Closed
-from .logit_normal import LogitNormalMR
+from .logit_normal_mr import LogitNormalMR
 from .poisson_mr import PoissonMR
 from .robust_design import RobustDesign
 

@@ -14,7 +14,8 @@ from ..design.parameter import Parameter, Spec, as_parameter
 from ..errors import ModelError
 from ..inference.declared import Declared, FromParameters
 from ..inference.evaluation import OnRows
-from ..inference.model import Model, check_count, only_with
+from ..inference.keywords import check_count, only_with
+from ..inference.model import Model
 from ..kernels.tape import Traced, log, logaddexp, stack
 
 MOST_CLASSES = 10

@@ -14,7 +14,8 @@ from ..design.histories import first_where
 from ..design.parameter import Spec
 from ..errors import ModelError
 from ..inference.declared import Declared
-from ..inference.model import Terms, Values, check_count, check_option, only_with
+from ..inference.keywords import check_count, check_option, only_with
+from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels.counts import POISSON, POISSON_LOGNORMAL
 from ..kernels.recursion import AWAY, DEAD, HERE

@@ -10,7 +10,8 @@ import numpy as np
 from ..data.study import PRESENT, UNSEEN, Study
 from ..design.parameter import Spec
 from ..inference.declared import Declared
-from ..inference.model import Terms, Values, check_count
+from ..inference.keywords import check_count
+from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels.recursion import HERE
 from ..kernels.steps import forward, log_poisson_lognormal

@@ -12,12 +12,13 @@ from ..data.study import Study
 from ..design.parameter import Spec
 from ..errors import DataError
 from ..inference.declared import Declared
-from ..inference.model import Terms, Values, check_option
+from ..inference.keywords import check_option
+from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels.recursion import HERE
 from ..kernels.steps import forward
 from ..kernels.tape import expm1, log, where
-from .closed import CLOSED_MEANINGS, CaptureSessions
+from .capture_sessions import CLOSED_MEANINGS, CaptureSessions
 from .open_population import ANYWHERE, OPEN_MEANINGS, OpenModel, allowed_states, draw_states, move
 from .shared import count_by_survey, each_animal, size_formula
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data.study import Study
 from ..errors import ModelError
+from ..kernels.program import Program
 from ..text import Summary
 from .declared import BySurvey, FromParameters
 from .diagnosis import OPEN_SHARE
@@ -221,6 +222,28 @@ class Fit(Results):
     def _combined(self, keys: list[Key], estimate: Callable[[Results], Estimates]) -> Estimates:
         return estimate(self)
 
+    def _loadings(self, name: str, program: Program, estimate: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+        """A matrix that, times its transpose, is the values' covariance."""
+        replicates = self._replicates
+        if replicates and name in replicates.errors:
+            errors = replicates.errors[name]
+            return (np.nan_to_num(errors) * np.sqrt(self.c_hat / np.isfinite(errors).sum(axis=0))).T
+        if replicates and replicates.cov_type == "bootstrap":
+            refitted = np.array([program(self._solution.beta + shift) for shift in replicates.shifts])
+            return np.sqrt(self.c_hat / len(refitted)) * (refitted - estimate).T
+        return jacobian @ self._root
+
+    def _statuses(
+        self, value: FromParameters | BySurvey, estimate: np.ndarray, known: np.ndarray, jacobian: np.ndarray
+    ) -> np.ndarray:
+        """A value that moves along a flat direction is on a boundary if it lies at one, and else not estimable."""
+        is_probability = value.scale == "probability"
+        gap = np.minimum(estimate, 1 - estimate) if is_probability else np.abs(estimate - known)
+        near = (gap < (1e-3 if is_probability else 2e-2)) | ((value.scale == "positive") & (estimate > 100))
+        reached = (gap < 1e-8) & isinstance(value, FromParameters)  # the sin link gets there with curvature to spare
+        is_open = self._is_open(jacobian) | ~jacobian.any(axis=1)
+        return np.where(is_open, np.where(near, BOUNDARY, NOT_ESTIMABLE), np.where(reached, BOUNDARY, OK))
+
     def _estimates(self, key: Key, points: Points) -> Estimates:
         value, solution = value_of(self.model, key), self._solution
         evaluation = Evaluation(self.model, value, points, solution.fineness)
@@ -237,20 +260,11 @@ class Fit(Results):
         origin = known * on_excess
 
         by_hessian = np.square(jacobian @ solution.root).sum(axis=1)
-        loadings = jacobian @ self._root
-        if self._replicates and key[0] in self._replicates.errors:
-            errors = self._replicates.errors[key[0]]
-            loadings = np.sqrt(self.c_hat) * (np.nan_to_num(errors) / np.sqrt(np.isfinite(errors).sum(axis=0))).T
+        loadings = self._loadings(key[0], program, estimate, jacobian)
+        if self._replicates and key[0] in self._replicates.errors:  # the simulated errors hold all of the variance
             extra = np.zeros(len(estimate))
-        elif self._replicates and self.cov_type == "bootstrap":
-            refitted = np.array([program(solution.beta + shift) for shift in self._replicates.shifts])
-            loadings = np.sqrt(self.c_hat / len(refitted)) * (refitted - estimate).T
 
-        is_open = self._is_open(jacobian) | ~jacobian.any(axis=1)
-        gap = np.minimum(estimate, 1 - estimate) if value.scale == "probability" else estimate - known
-        near = gap < (1e-3 if value.scale == "probability" else 2e-2)
-        near |= (value.scale == "positive") & (estimate > 100)
-        status = np.where(is_open, np.where(near, BOUNDARY, NOT_ESTIMABLE), np.where(gap < 1e-8, BOUNDARY, OK))
+        status = self._statuses(value, estimate, known, jacobian)
         status[constant] = np.where(extra[constant] > 0, OK, FIXED)
         status[~evaluation.estimable | ~np.isfinite(estimate)] = NOT_ESTIMABLE
         if survey and survey.estimable is not None:

@@ -29,7 +29,8 @@ def delta_interval(
             excess = estimate - origin
             factor = np.exp(z * np.sqrt(np.log1p((se / excess) ** 2)))
             lower, upper = origin + excess / factor, origin + excess * factor
-    return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
+    exact = se <= 1e-14 * np.abs(estimate)
+    return np.where(exact, estimate, lower), np.where(exact, estimate, upper)
 
 
 def posterior_interval(distribution: Distribution, level: float) -> tuple[float, float]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -17,11 +16,11 @@ import pandas as pd
 
 from ..data.columns import to_frame
 from ..data.study import Study
-from ..design.design import build_design, naming
+from ..design.design import build_design
 from ..design.grid import Grid, animal_columns_of
 from ..design.histories import Histories
 from ..design.job_parameter import JobParameter
-from ..design.parameter import Coding, Parameter, Spec, as_parameter
+from ..design.parameter import Coding, Spec
 from ..errors import FitWarning, ModelError, suggest
 from ..kernels.program import Program
 from ..kernels.steps import Quadrature
@@ -30,6 +29,7 @@ from .coefficients import Coefficients
 from .declared import Declared, FromParameters, Reported
 from .diagnosis import KEEPS_RISING
 from .fit import Fit
+from .keywords import check_count, keywords_of, resolve_specs
 from .objective import Objective
 from .reals import UNBOUNDED_LINKS, Reals
 from .resampling import check_covariance, resample
@@ -41,14 +41,6 @@ Terms = list[tuple[Traced, Any]]
 # Each parameter's real values, as an array over its grid.
 Values = SimpleNamespace
 Seed = int | np.random.Generator | None
-
-
-class Inapplicable(ModelError):
-    """A parameter or option was given to a variant of a family that lacks it."""
-
-    def __init__(self, message: str, name: str = "") -> None:
-        super().__init__(message)
-        self.name = name
 
 
 class Model(ABC):
@@ -76,7 +68,7 @@ class Model(ABC):
     def __init__(self, study: Study, specs: Mapping[str, Spec], defaults: Mapping[str, str] | None = None) -> None:
         self.study = study
         self.finished: dict[str, Any] = {}  # records of its fits in sets, which an interrupted set resumes from
-        self.specs = _resolve(specs, defaults or {})
+        self.specs = resolve_specs(specs, defaults or {})
         variables = [name for spec in self.specs.values() for name in spec.variables]
         columns = animal_columns_of(study, variables)
         self.histories = Histories.of(study, self.marking(), columns, self.counts_never_caught)
@@ -390,38 +382,9 @@ class Model(ABC):
         return array
 
 
-def check_option(name: str, value: Any, choices: Sequence[Any]) -> Any:
-    """The value, if it is one of the choices."""
-    if not isinstance(value, str | None) or value not in choices:
-        raise ModelError(f"{name}={value!r} is not offered. {suggest(value, choices)}")
-    return value
-
-
-def check_count(name: str, value: Any, least: int, most: int) -> int:
-    """The value, if it is a whole number in the range."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise ModelError(f"{name}={value!r} must be a whole number from {least} to {most:,}.")
-    return int(value)
-
-
-def only_with(applies: bool, needs: str, **specs: Any) -> dict[str, Any]:
-    """The parameters, if they apply to this variant of a family. If not, giving one is an error."""
-    for name, spec in specs.items():
-        if not applies and spec is not None:
-            raise Inapplicable(f"{name} goes with {needs}. Add that, or leave {name} out.", name)
-    return specs if applies else {}
-
-
 def shown_as_it_is(name: str, declared: Declared) -> FromParameters:
     """A parameter as a reported value."""
     return FromParameters((name,), declared.scale, lambda real: real(name))
-
-
-@cache
-def keywords_of(function: Callable[..., Any]) -> tuple[str, ...]:
-    """The parameters and options that a family, or a function, takes by name only."""
-    signature = inspect.signature(function.__init__ if isinstance(function, type) else function)  # type: ignore[misc]
-    return tuple(name for name, each in signature.parameters.items() if each.kind is each.KEYWORD_ONLY)
 
 
 def assemble(
@@ -436,28 +399,3 @@ def assemble(
     model._coefficient_order, model._codings = order, codings
     model.__init__(study, **arguments)  # type: ignore[misc]
     return model
-
-
-def _resolve(specs: Mapping[str, Spec], defaults: Mapping[str, str]) -> dict[str, Parameter]:
-    """Every parameter as a Parameter with its own formula."""
-    resolved = {}
-    for name, spec in specs.items():
-        with naming(name, spec):
-            resolved[name] = as_parameter(spec, defaults.get(name, "~1"))
-    leaders = (
-        {"gamma": resolved["gamma_double_prime"]} | resolved if "gamma_double_prime" in resolved else dict(resolved)
-    )
-
-    def formula_of(spec: Parameter, seen: set[str]) -> str:
-        if spec.like is None:
-            return spec.formula or "~1"
-        if spec.like not in leaders or spec.like in seen:
-            raise ModelError(f"it cannot follow {spec.like!r}. {suggest(spec.like, set(leaders) - seen)}")
-        return formula_of(leaders[spec.like], seen | {spec.like}) + (spec.formula or ".").partition(".")[2]
-
-    for name, spec in resolved.items():
-        with naming(name, spec):
-            if spec.like is not None:
-                resolved[name] = replace(spec, formula=formula_of(spec, {name}), like=None)
-            _ = resolved[name].variables  # parsed now, so that an error names the parameter
-    return resolved

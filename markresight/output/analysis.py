@@ -14,7 +14,8 @@ from ..data.study import Study
 from ..data.text import read_text
 from ..design.parameter import Parameter
 from ..errors import DataError, ModelError, suggest
-from ..inference.model import Model, keywords_of
+from ..inference.keywords import keywords_of
+from ..inference.model import Model
 from ..selection.fit_set import FitSet
 from ..selection.run import fit_set
 from ..selection.search import staged_search

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..data.study import Study
 from ..errors import ModelError
-from ..inference.model import Inapplicable, Model
+from ..inference.keywords import Inapplicable
+from ..inference.model import Model
 
 MOST_CANDIDATES = 100_000
 

@@ -13,7 +13,8 @@ import numpy as np
 from ..data.study import Study
 from ..errors import DataError, FitWarning, ModelError
 from ..inference.fit import Fit
-from ..inference.model import Model, assemble, check_count
+from ..inference.keywords import check_count
+from ..inference.model import Model, assemble
 from ..inference.records import fit_from, fit_record, model_record
 from ..inference.resampling import check_covariance
 from ..parallel import run_tasks

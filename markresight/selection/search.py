@@ -10,7 +10,8 @@ from typing import Any
 from ..data.study import Study
 from ..design.parameter import Parameter
 from ..errors import FitWarning, ModelError
-from ..inference.model import Model, check_count, keywords_of
+from ..inference.keywords import check_count, keywords_of
+from ..inference.model import Model
 from .candidates import combinations, models_of
 from .fit_set import FitSet
 from .run import fit_set

@@ -11,7 +11,8 @@ from scipy.special import bdtr
 
 from ..design.parameter import is_number
 from ..errors import ModelError
-from ..inference.model import Seed, check_count
+from ..inference.keywords import check_count
+from ..inference.model import Seed
 from ..inference.results import later_layer
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from ..data.study import BLANK, Study
 from ..families.count_cmr import ZIGP
 from ..families.failed_capture import FailedCapture
 from ..families.pne import ZIPNE
-from ..inference.model import check_option
+from ..inference.keywords import check_option
 from .plan import Plan, draw_at, simulate
 
 

@@ -14,7 +14,8 @@ from ..data.columns import Factor
 from ..data.study import BLANK
 from ..errors import DataError, ModelError
 from ..inference.fit import Fit
-from ..inference.model import Model, check_count
+from ..inference.keywords import check_count
+from ..inference.model import Model
 from ..inference.objective import Objective
 from ..inference.results import later_layer
 from ..inference.solution import Solution

@@ -12,11 +12,13 @@ from ..data.columns import Column, Factor
 from ..data.study import BLANK, Study
 from ..design.parameter import Parameter, is_number
 from ..errors import ModelError, suggest
-from ..families.closed import CaptureSessions
+from ..families.capture_sessions import CaptureSessions
 from ..families.failed_capture import FailedCapture
-from ..families.logit_normal import IELogitNormalMR, LogitNormal
+from ..families.ie_logit_normal_mr import IELogitNormalMR
+from ..families.logit_normal import LogitNormal
 from ..families.mark_resight import MarkResight
-from ..inference.model import Model, Seed, check_count, keywords_of
+from ..inference.keywords import check_count, keywords_of
+from ..inference.model import Model, Seed
 from .resighted_population import draw_population
 
 

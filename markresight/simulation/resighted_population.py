@@ -13,7 +13,7 @@ from ..errors import ModelError, suggest
 from ..families.mark_resight import MarkResight
 from ..families.open_population import move
 from ..families.resighting_simulator import draw_sightings
-from ..inference.model import check_option
+from ..inference.keywords import check_option
 from ..kernels.recursion import HERE
 
 if TYPE_CHECKING:

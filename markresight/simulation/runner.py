@@ -19,7 +19,8 @@ from ..errors import DataError, FitWarning, ModelError
 from ..inference.declared import BySurvey, Stacked
 from ..inference.estimates import FIXED, NOT_ESTIMABLE
 from ..inference.fit import Fit
-from ..inference.model import Model, check_count, keywords_of
+from ..inference.keywords import check_count, keywords_of
+from ..inference.model import Model
 from ..inference.results import Results, value_of
 from ..parallel import run_tasks
 from ..selection.candidates import combinations

@@ -136,3 +136,17 @@ def test_a_population_without_a_limit_is_not_simulated():
     study = mr.read_table(pd.DataFrame({"ch": ["100", "010", "001"], "freq": [8, 9, 10]}))
     fit = mr.Closed(study).fit(cov_type="bootstrap")
     assert fit.cov_type == "hessian" and any("cannot be simulated" in doubt for doubt in fit.warnings)
+
+
+def test_marks_that_are_all_but_certain_to_be_seen_are_no_boundary():
+    study = mr.simulate(mr.ZTPNE, mr.Plan(3, 30), seed=1, alpha=100, sigma=0.1, U=50, phi=0.9)
+    fit = mr.ZTPNE(study, r=1, emigration="none").fit()
+    for name, expected in (("n_hat", study.truth["n_hat"][0]), ("p", [1] * 3)):
+        table = fit.derived(name)
+        assert "boundary" not in table["status"].tolist() and table["lower"].tolist() == pytest.approx(expected)
+
+
+def test_a_parameter_that_the_study_has_no_place_for_is_an_empty_table():
+    study = mr.simulate(mr.ZIPNE, mr.Plan(1, 40, known_marks=[1]), seed=1, alpha=3, sigma=0.4, U=90)
+    fit = mr.ZIPNE(study, r=1).fit()
+    assert fit.n_params == 3 and fit.real("phi").empty and mr.fit_set([fit]).real("w").empty

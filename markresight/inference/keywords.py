@@ -1,0 +1,77 @@
+"""Checking the keywords that a model is made with."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..design.design import naming
+from ..design.parameter import Parameter, Spec, as_parameter
+from ..errors import ModelError, suggest
+
+
+class Inapplicable(ModelError):
+    """A parameter or option was given to a variant of a family that lacks it."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+def check_option(name: str, value: Any, choices: Sequence[Any]) -> Any:
+    """The value, if it is one of the choices."""
+    if not isinstance(value, str | None) or value not in choices:
+        raise ModelError(f"{name}={value!r} is not offered. {suggest(value, choices)}")
+    return value
+
+
+def check_count(name: str, value: Any, least: int, most: int) -> int:
+    """The value, if it is a whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise ModelError(f"{name}={value!r} must be a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def only_with(applies: bool, needs: str, **specs: Any) -> dict[str, Any]:
+    """The parameters, if they apply to this variant of a family. If not, giving one is an error."""
+    for name, spec in specs.items():
+        if not applies and spec is not None:
+            raise Inapplicable(f"{name} goes with {needs}. Add that, or leave {name} out.", name)
+    return specs if applies else {}
+
+
+@cache
+def keywords_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    """The parameters and options that a family, or a function, takes by name only."""
+    signature = inspect.signature(function.__init__ if isinstance(function, type) else function)  # type: ignore[misc]
+    return tuple(name for name, each in signature.parameters.items() if each.kind is each.KEYWORD_ONLY)
+
+
+def resolve_specs(specs: Mapping[str, Spec], defaults: Mapping[str, str]) -> dict[str, Parameter]:
+    """Every parameter as a Parameter with its own formula."""
+    resolved = {}
+    for name, spec in specs.items():
+        with naming(name, spec):
+            resolved[name] = as_parameter(spec, defaults.get(name, "~1"))
+    leaders = (
+        {"gamma": resolved["gamma_double_prime"]} | resolved if "gamma_double_prime" in resolved else dict(resolved)
+    )
+
+    def formula_of(spec: Parameter, seen: set[str]) -> str:
+        if spec.like is None:
+            return spec.formula or "~1"
+        if spec.like not in leaders or spec.like in seen:
+            raise ModelError(f"it cannot follow {spec.like!r}. {suggest(spec.like, set(leaders) - seen)}")
+        return formula_of(leaders[spec.like], seen | {spec.like}) + (spec.formula or ".").partition(".")[2]
+
+    for name, spec in resolved.items():
+        with naming(name, spec):
+            if spec.like is not None:
+                resolved[name] = replace(spec, formula=formula_of(spec, {name}), like=None)
+            _ = resolved[name].variables  # parsed now, so that an error names the parameter
+    return resolved
