@@ -101,6 +101,9 @@ def read_table(
     for unused in (each for each in sheets if not any(each is used for used in (main, *others.values()))):
         findings.doubt(f"{unused.name} was not read.")
 
+    if others["animals"] is not None:  # one spelling for a column that the sightings and the list both have
+        spelling = {name.lower(): name for name in others["animals"].columns}
+        main.columns = {spelling.get(name.lower(), name): column for name, column in main.columns.items()}
     available = [name for sheet in (main, others["animals"]) if sheet for name in sheet.columns]
     declared = _groups(groups, list(dict.fromkeys(available)), others["surveys"])
     if groups is None and declared:

@@ -107,7 +107,7 @@ class Values:
                     "blank."
                 )
             return np.array([*numbers, None], dtype=float)[column.codes]
-        if words and len(numbers) > 4 * len(words):
+        if words and len(numbers) >= 3 * len(words):
             row = int(np.argmax(column.codes == column.levels.index(words[0])))
             self.findings.doubt(
                 f"{self.sheet.place(row, name)}: {quoted(words[0])} stands among numbers, so the column is text."
@@ -115,10 +115,18 @@ class Values:
         return labels([column], name, self.findings, column.levels if name in self.sheet.ordered else (), match_case)[0]
 
     def dates(self, name: str) -> np.ndarray:
-        """Days. Where 01/02 could be either, some other date of the column has to show which, or `dayfirst` say so."""
+        """Days. Where 01/02 could be either, some other date of the sheet has to show which, or `dayfirst` say so."""
         column = self.sheet.columns[name]
         given = [(code, text) for code, text in enumerate(column.levels) if text.lower() not in MISSING_NUMBER]
         orders = [True, False] if self._dayfirst is None else [self._dayfirst]
+        others = [
+            t
+            for key in ("date", "end", "marked", "removed")
+            if key in self.sheet.columns
+            for t in self.sheet.columns[key].levels
+        ]
+        shown = {order for order in orders for text in others if _date(text, order) and not _date(text, not order)}
+        orders = list(shown) if len(shown) == 1 else orders
         readings = sorted(
             ([_date(text, order) for _, text in given] for order in orders), key=lambda days: days.count(None)
         )

@@ -144,7 +144,7 @@ class Columns:
 def _refuse_numbers_with_a_slip(code: str, levels: tuple[Any, ...]) -> None:
     """One stray word must not turn a covariate into a factor with a level for every number."""
     words = [level for level in levels if isinstance(level, str) and not re.fullmatch(r"[-+]?[\d.,]+", level)]
-    if words and len(levels) > 4 * len(words):
+    if words and len(levels) >= 3 * len(words):
         raise DataError(
             f"{code} holds {words[0]!r} among its numbers. Correct that value, or write factor({code}) for labels."
         )

@@ -72,3 +72,11 @@ def test_without_a_list_an_animal_enters_at_its_first_sighting():
 def test_errors(old, new, message):
     with pytest.raises(mr.DataError, match=message):
         mr.read_table(frame(SIGHTINGS.replace(old, new)), frame(SURVEYS), animals=frame(MARKED.replace(old, new)))
+
+
+def test_headers_in_another_case_and_dates_whose_order_another_column_shows():
+    marked = MARKED.replace("area", "AREA").replace("2024-01-10", "10/01/2024").replace("2024-04-20", "20/04/2024")
+    study = mr.read_table(
+        frame(SIGHTINGS), animals=frame(marked.replace("2024-05-01", "01/05/2024")), occasions="month"
+    )
+    assert study.cells.tolist() == CELLS and study.n_groups == 2

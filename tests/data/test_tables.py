@@ -207,7 +207,7 @@ def test_what_would_mislead_quietly_is_a_warning(read, animals, surveys, doubt):
 
 
 def test_a_word_among_numbers_does_not_become_a_factor_in_a_formula(read):
-    study = read("ch,mass\n" + "".join(f"110,{mass}\n" for mass in [1, 2, 3, 4, 5, "6g"]), None)
+    study = read("ch,mass\n" + "".join(f"110,{mass}\n" for mass in [1, 2, "6g"]), None)
     with pytest.raises(mr.DataError, match="'6g' among its numbers"):
         mr.CJS(study, phi="~mass")
 
