@@ -163,7 +163,8 @@ def plot_weights(models: FitSet, ax: Axes | None) -> Axes:
     """A bar for each of the best models."""
     table = models.table()
     shown, rest = table.head(MOST_WEIGHTS), table["weight"].iloc[MOST_WEIGHTS:]
-    labels = [plain(name, 52) for name in shown["model"]] + [f"{len(rest)} other models"] * bool(len(rest))
+    others = f"{len(rest)} other models" if len(rest) > 1 else "1 other model"
+    labels = [plain(name, 52) for name in shown["model"]] + [others] * bool(len(rest))
     weights = [*shown["weight"], *[rest.sum()] * bool(len(rest))]
     ax = axes(ax, f"{models.criterion_name} weight", "", (7.0, 1.2 + 0.34 * len(labels)))
     ax.bar_label(ax.barh(range(len(labels)), weights, color=COLOURS[0]), fmt="%.2f", padding=3, fontsize="small")
