@@ -194,6 +194,12 @@ class CaptureSessions(Model):
         """Whether the formulas leave N to be estimated at all."""
         return True
 
+    def notes(self, cov_type: str) -> list[str]:
+        notes = super().notes(cov_type)
+        if self.likelihood == "full" and cov_type != "hessian":
+            notes = [*notes, "Simulated studies hold N fixed, so the errors of f0 are too small. Use those of N."]
+        return notes
+
     def _total(self, values: Traced) -> Traced:
         """By group and session, the sum over the animals caught."""
         histories, shape = self.histories, self.n_caught.shape

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -104,6 +105,17 @@ def test_recovers_what_it_was_simulated_with(name):
 def test_data_simulated_from_a_fit_have_scores_centred_on_zero(name):
     """The simulator and the likelihood describe one process."""
     case = CASES[name]
+    if name == "robust-full":  # without recruits N can be estimated below its marked survivors, and so not be drawn
+        case = replace(case, plan=case.plan | {"animals": [150, 0, 0] + [60, 0, 0] * 4})
     fit = case.model(case.study(scale=2)).fit(cov_type="sandwich", replicates=100)
     in_standard_errors = fit._replicates.shifts.mean(axis=0) / fit.bse
     assert np.nanmax(np.abs(in_standard_errors)) < 0.6
+
+
+@pytest.mark.parametrize("name", ["closed-full", "robust-full"])
+def test_simulated_variances_of_a_full_likelihood_hold_for_n_and_say_that_they_do_not_for_f0(name):
+    model = CASES[name].model(CASES[name].study(scale=2))
+    hessian, sandwich = model.fit(), model.fit(cov_type="sandwich", replicates=200)
+    np.testing.assert_allclose(sandwich.abundance()["se"], hessian.abundance()["se"], rtol=0.25)
+    assert any("errors of f0" in note for note in sandwich.notes)
+    assert not any("errors of f0" in note for note in hessian.notes)
