@@ -14,7 +14,7 @@ from ..design.histories import first_where
 from ..design.parameter import Spec
 from ..errors import ModelError
 from ..inference.declared import Declared
-from ..inference.keywords import check_count, check_option, only_with
+from ..inference.keywords import check_option, check_quadrature, only_with
 from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels.counts import POISSON, POISSON_LOGNORMAL
@@ -71,7 +71,7 @@ class PoissonLogNormal(MarkResight):
     def _set_up(self, heterogeneity: str, quadrature: int | None, sigma_within: Spec, specs: dict[str, Spec]) -> None:
         self.heterogeneity = check_option("heterogeneity", heterogeneity, ("within", "across", "both"))
         self.composite = heterogeneity != "within" and specs["sigma"] != 0
-        self.fixed_nodes = None if quadrature is None else check_count("quadrature", quadrature, 1, 1000)
+        self.fixed_nodes = check_quadrature(quadrature)
         specs |= only_with(heterogeneity == "both", 'heterogeneity="both"', sigma_within=sigma_within)
         super().__init__(self.study, specs, {"U": size_formula(self.study, "time")})
 

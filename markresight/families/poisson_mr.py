@@ -10,7 +10,7 @@ import numpy as np
 from ..data.study import PRESENT, UNSEEN, Study
 from ..design.parameter import Spec
 from ..inference.declared import Declared
-from ..inference.keywords import check_count
+from ..inference.keywords import check_quadrature
 from ..inference.model import Terms, Values
 from ..inference.reals import Reals
 from ..kernels.recursion import HERE
@@ -45,7 +45,7 @@ class PoissonMR(MarkResight):
         gamma_prime: Spec = None,
         quadrature: int | None = None,
     ) -> None:
-        self.fixed_nodes = None if quadrature is None else check_count("quadrature", quadrature, 1, 1000)
+        self.fixed_nodes = check_quadrature(quadrature)
         moving = self.open_specs(phi, emigration, gamma, gamma_double_prime, gamma_prime)
         super().__init__(study, {"alpha": alpha, "sigma": sigma, "U": U, **moving}, {"U": size_formula(study, "time")})
 

@@ -75,3 +75,18 @@ def resolve_specs(specs: Mapping[str, Spec], defaults: Mapping[str, str]) -> dic
                 resolved[name] = replace(spec, formula=formula_of(spec, {name}), like=None)
             _ = resolved[name].variables  # parsed now, so that an error names the parameter
     return resolved
+
+
+def check_quadrature(quadrature: int | None) -> int | None:
+    """A fixed number of nodes, or None for an adaptive rule."""
+    return None if quadrature is None else check_count("quadrature", quadrature, 1, 1000)
+
+
+def check_seed(seed: Any) -> int:
+    """The seed, if it is a whole number that a generator takes."""
+    return check_count("seed", seed, 0, 2**63)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The seed that all of a call's tasks share; a fresh one for None."""
+    return check_seed(np.random.default_rng().integers(2**62) if seed is None else seed)

@@ -29,7 +29,7 @@ from .coefficients import Coefficients
 from .declared import Declared, FromParameters, Reported
 from .diagnosis import KEEPS_RISING
 from .fit import Fit
-from .keywords import check_count, keywords_of, resolve_specs
+from .keywords import check_count, keywords_of, resolve_seed, resolve_specs
 from .objective import Objective
 from .reals import UNBOUNDED_LINKS, Reals
 from .resampling import check_covariance, resample
@@ -279,7 +279,7 @@ class Model(ABC):
     ) -> Fit:
         """`fit`, with the doubts only on the result."""
         check_covariance(cov_type, replicates)
-        seed = check_count("seed", np.random.default_rng().integers(2**62) if seed is None else seed, 0, 2**63)
+        seed = resolve_seed(seed)
         beta = None if start is None else self.start_from(start) if isinstance(start, Fit) else self._as_beta(start)
         solution = solve(self, beta, check_count("starts", starts, 0, 10**6), seed)
         if cov_type == "hessian":

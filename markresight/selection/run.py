@@ -13,7 +13,7 @@ import numpy as np
 from ..data.study import Study
 from ..errors import DataError, FitWarning, ModelError
 from ..inference.fit import Fit
-from ..inference.keywords import check_count
+from ..inference.keywords import check_count, resolve_seed
 from ..inference.model import Model, assemble
 from ..inference.records import fit_from, fit_record, model_record
 from ..inference.resampling import check_covariance
@@ -57,7 +57,7 @@ def fit_set(
     c_hat = check_c_hat(c_hat)
     check_covariance(cov_type, replicates)
     check_comparable([each.model if isinstance(each, Fit) else each for each in listed])
-    seed = check_count("seed", np.random.default_rng().integers(2**62) if seed is None else seed, 0, 2**63)
+    seed = resolve_seed(seed)
     options = {
         "cov_type": cov_type,
         "seed": seed,

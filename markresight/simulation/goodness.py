@@ -14,7 +14,7 @@ from ..data.columns import Factor
 from ..data.study import BLANK
 from ..errors import DataError, ModelError
 from ..inference.fit import Fit
-from ..inference.keywords import check_count
+from ..inference.keywords import check_count, check_seed
 from ..inference.model import Model
 from ..inference.objective import Objective
 from ..inference.results import later_layer
@@ -83,7 +83,7 @@ def goodness_of_fit(fit: Fit, replicates: int, seed: int, running: dict[str, Any
     model, solution = fit.model, fit._solution
     check_count("replicates", replicates, 2 * solution.root.shape[1] + 20, 10**6)
     batches = [range(first, min(first + _BATCH, replicates)) for first in range(0, replicates, _BATCH)]
-    task = partial(_simulate, model, solution, check_count("seed", seed, 0, 2**63))
+    task = partial(_simulate, model, solution, check_seed(seed))
     done = [each for batch in run_tasks(task, batches, description="goodness of fit", **running) for each in batch]
     if len(done) < 0.8 * replicates:
         raise ModelError("Too many studies simulated from this fit are unusable to test it. Simplify the model.")

@@ -19,7 +19,7 @@ from ..errors import DataError, FitWarning, ModelError
 from ..inference.declared import BySurvey, Stacked
 from ..inference.estimates import FIXED, NOT_ESTIMABLE
 from ..inference.fit import Fit
-from ..inference.keywords import check_count, keywords_of
+from ..inference.keywords import check_count, check_seed, keywords_of
 from ..inference.model import Model
 from ..inference.results import Results, value_of
 from ..parallel import run_tasks
@@ -115,7 +115,7 @@ def simulation_study(
     done = [store.get(key) for key in keys]
     missing = [position for position, each in enumerate(done) if each is None]
     results = run_tasks(
-        partial(_run_batch, draw, dict(models), values, interval, check_count("seed", seed, 0, 2**63)),
+        partial(_run_batch, draw, dict(models), values, interval, check_seed(seed)),
         [tasks[position] for position in missing],
         description="data sets, in batches",
         workers=workers,
